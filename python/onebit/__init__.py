@@ -1,0 +1,53 @@
+"""Directions and gains from an antenna array's 1-bit samples and known pilots.
+
+The names in `__all__` and the blocks are the public interface; every submodule is private.
+They load on first use, so that importing the package needs neither Numba, GNU Radio nor Qt.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_LIBRARY = {
+    "Array": "model.array",
+    "Path": "model.scene",
+    "Quantizer": "model.quantizer",
+    "Scene": "model.scene",
+    "cramer_rao_bound": "model.bounds",
+    "zadoff_chu": "model.pilots",
+    "Estimate": "estimation.estimate",
+    "Estimator": "estimation.estimator",
+    "Calibration": "capture.calibration",
+    "Calibrator": "capture.calibrator",
+    "Receiver": "capture.receiver",
+    "load_array": "capture.geometry",
+    "load_pilots": "capture.pilot_files",
+    "open_capture": "capture.reader",
+}
+_BLOCKS = (
+    "angle_stream",
+    "array_source",
+    "bearing_display",
+    "calibrator",
+    "capture_source",
+    "doa_estimator",
+    "estimate_logger",
+    "pilot_source",
+    "quantizer",
+)
+_HOMES = _LIBRARY | {name: f"blocks.{name}" for name in _BLOCKS}
+
+__all__ = sorted(_LIBRARY)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

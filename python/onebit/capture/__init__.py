@@ -1,0 +1,1 @@
+"""From a recording to frames: readers, synchronisation and calibration."""

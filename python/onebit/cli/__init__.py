@@ -1,0 +1,1 @@
+"""The gr_onebit command: one file per subcommand."""

@@ -1,0 +1,72 @@
+"""The result of one frame, from which messages and JSON lines are derived."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+NO_SIGNAL_DB = -100.0
+
+STATUSES = {
+    "ok": "nothing is wrong; the frame may still hold no path",
+    "nan": "a sample, or the power, is NaN or infinite",
+    "all_zero": "every sample is zero",
+    "constant": "the samples never change",
+    "frozen_signs": "too little noise reaches the quantizer to fix angles and gains: add dither",
+    "bad_antenna": "one antenna is dead or miswired, or a few are; `bad_antenna` is the worst",
+    "poor_fit": "a few plane waves do not explain the frame: stale calibration, or scattering",
+    "too_many_paths": "a pilot has more paths than the array can tell apart",
+    "ambiguous": "another direction, a grating lobe, fits a path as well",
+    "endfire": "a path lies so near the array's axis or plane that its angle is poorly defined",
+    "unresolved": "two paths on one pilot are too close to separate their angles and gains",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The paths in one frame, strongest first. No value is NaN or infinite.
+
+    Attributes:
+        pilot: each path's row in the pilots.
+        azimuth_deg: clockwise from +X seen from above, in (-180, 180].
+        elevation_deg: above the XY plane.
+        azimuth_std_deg: standard deviation, at most 180.
+        elevation_std_deg: likewise; 0 where the elevation is not estimated.
+        gain: complex, at the origin.
+        carrier_offset: of each path's transmitter, in cycles a sample; 0 unless synchronised.
+        delay: of each path's pilot after the frame's start, in samples; 0 unless synchronised.
+        channel: `(antennas, pilots)`, zero for an unused pilot.
+        gain_scale: "absolute", or "noise" where gains and channel are in noise amplitudes.
+        snr_db: all paths together, per antenna and snapshot; -100 without a signal.
+        fit: the share of the pilots' received energy that the paths explain, from 0 to 1.
+        bad_antenna: the index of a dead or miswired antenna, or -1.
+        status: "ok", or what is wrong with this frame.
+    """
+
+    pilot: np.ndarray
+    azimuth_deg: np.ndarray
+    elevation_deg: np.ndarray
+    azimuth_std_deg: np.ndarray
+    elevation_std_deg: np.ndarray
+    gain: np.ndarray
+    carrier_offset: np.ndarray
+    delay: np.ndarray
+    channel: np.ndarray
+    gain_scale: str
+    snr_db: float
+    fit: float
+    bad_antenna: int
+    status: str
+
+    @property
+    def num_paths(self) -> int:
+        return len(self.pilot)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every key of the result, with arrays as arrays and the rest as Python scalars."""
+        return {name: getattr(self, name) for name in _KEYS}
+
+
+_KEYS = ("num_paths", *(field.name for field in fields(Estimate)))

@@ -1,0 +1,1 @@
+"""Rival methods, Monte Carlo sweeps and figures."""

@@ -1,0 +1,1 @@
+"""What the signal is: arrays, pilots, quantizers, scenes and their bounds."""

@@ -1,0 +1,47 @@
+"""Pilot sequences: complex arrays of shape `(pilots, snapshots)`."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import finite_array, whole_number
+
+MAX_PILOTS = 1024
+MAX_SNAPSHOTS = 2**22
+MAX_PILOT_SAMPLES = 2**26
+
+
+def zadoff_chu(length: int, count: int = 1, root: int = 1) -> np.ndarray:
+    """Return `count` orthogonal pilots: row k is a Zadoff-Chu sequence rolled right by k.
+
+    The sequence is `exp(-j pi root n (n + length % 2) / length)`. A delay, or a carrier offset of
+    `root / length` cycles a sample, makes one row look like another.
+    """
+    length = whole_number("length", length, 1, MAX_SNAPSHOTS)
+    count = whole_number("count", count, 1, min(length, MAX_PILOTS, MAX_PILOT_SAMPLES // length))
+    root = whole_number("root", root, 1, MAX_SNAPSHOTS)
+    if math.gcd(root, length) != 1:
+        raise ValueError(f"root must share no factor with length {length}, got {root}")
+    n = np.arange(length)
+    half_turns = n * (n + length % 2) % (2 * length) * root % (2 * length)
+    sequence = np.exp(-1j * np.pi * half_turns / length)
+    return np.stack([np.roll(sequence, shift) for shift in range(count)])
+
+
+def as_pilots(pilots: ArrayLike) -> np.ndarray:
+    """Check pilots and return them read-only; a single sequence counts as one pilot."""
+    checked = finite_array("pilots", pilots, complex)
+    if checked.ndim not in (1, 2) or checked.size == 0:
+        raise ValueError(f"pilots must have shape (pilots, snapshots), got {checked.shape}")
+    checked = np.atleast_2d(checked)
+    count, length = checked.shape
+    if count > MAX_PILOTS or length > MAX_SNAPSHOTS or checked.size > MAX_PILOT_SAMPLES:
+        raise ValueError(
+            f"pilots must have shape (pilots, snapshots) with at most {MAX_PILOTS} pilots, "
+            f"{MAX_SNAPSHOTS} snapshots and {MAX_PILOT_SAMPLES} values, got {checked.shape}"
+        )
+    silent = np.flatnonzero(~checked.any(axis=1))
+    if silent.size:
+        raise ValueError(f"pilots must each carry power, but row {silent[0]} is all zero")
+    return checked
