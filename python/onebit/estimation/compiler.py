@@ -1,0 +1,112 @@
+"""How kernels are compiled and cached.
+
+Kernels run without Numba's allocator. They cannot create an array, so nothing is allocated per
+iteration, and they count no references, which would cost more than some kernels' arithmetic.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which vectorising needs. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that only other kernels call."""
+    return _compile_inner(function)
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a small function into its callers, so that their loops can vectorise."""
+    return _compile_inner(function, forceinline=True)
+
+
+def _compile_inner(function: _Function, **options: bool) -> _Function:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would compile a copy for each constant argument, which doubles the wait.
+    dispatcher.get_call_template = lambda args, kws: resolve([*map(numba.types.unliteral, args)], kws)
+    return cast(_Function, dispatcher)
+
+
+class Entry:
+    """A kernel that Python calls. It releases the GIL and is cached on disk."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        folder = cache_folder()
+        # Numba reads this setting once, while it wraps the function.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            self._dispatcher = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+
+    def compile(self, *examples: Any) -> Callable[..., Any]:
+        """Return the kernel for arguments like `examples`.
+
+        The result does not check its arguments: they must have the examples' dtypes and layouts.
+        """
+        signature = tuple(numba.typeof(example) for example in examples)
+        with numba.core.event.install_listener("numba:compile", _Notice()):
+            return self._dispatcher.compile(signature)
+
+
+class _Notice(numba.core.event.Listener):
+    """Explains the wait, once, when the cache did not have a kernel."""
+
+    given = False
+
+    def on_start(self, event: object) -> None:
+        if not _Notice.given:
+            _Notice.given = True
+            folder = cache_folder()
+            kept = f"they are kept in {folder}" if folder else "no folder is writable to keep them"
+            print(f"gr-onebit: compiling kernels, up to a minute; {kept}", file=sys.stderr)
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this version of the kernels, or None.
+
+    Numba would miss a change in a callee's file, so the name holds a hash of all the sources.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    roots = [Path(root, "gr-onebit") for root in (numba.config.CACHE_DIR, user_cache) if root]
+    if hasattr(os, "getuid"):
+        roots.append(Path(tempfile.gettempdir(), f"gr-onebit-{os.getuid()}"))
+    folders = (root / digest.hexdigest()[:16] for root in roots if root.is_absolute())
+    return next(filter(_is_usable, folders), None)
+
+
+def _is_usable(folder: Path) -> bool:
+    try:
+        folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # The cache holds machine code, so another user's folder must not be trusted.
+        if hasattr(os, "getuid") and folder.parent.lstat().st_uid != os.getuid():
+            return False
+        folder.mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

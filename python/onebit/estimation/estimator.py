@@ -1,0 +1,238 @@
+"""The Estimator: checks its arguments, prepares once, and runs frames through the stages."""
+
+from __future__ import annotations
+
+import copy
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.array import Array, as_array
+from ..model.checks import one_of, positive_number, real_number, whole_number
+from ..model.pilots import as_pilots
+from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
+from .estimate import Estimate
+from .geometry import survey
+from .lobes import has_grating_lobes
+from .paper import PaperMethod
+from .pilot_table import tabulate_pilots
+from .refined import estimate_frames
+from .report import as_estimates, new_reports
+from .workspace import Workspace, new_settings, new_workspace
+
+METHODS = ("refined", "paper")
+SOLVERS = ("newton", "ml", "root_music", "esprit")
+MAX_FRAME_SAMPLES = 2**26
+# Frames go to a thread in batches of about this many samples.
+_BATCH_SAMPLES = 2**15
+
+
+class Estimator:
+    """Finds how many paths a frame holds, from where, and with what gains.
+
+    A frame is `Q(pilots.T @ channel.T + noise)`, of shape `(snapshots, antennas)`, where each
+    column of the channel is a sum of plane waves. Kernels are ready when the constructor returns.
+    One Estimator may serve several threads.
+
+    Args:
+        array: the antennas, with their calibration as gains.
+        pilots: `(pilots, snapshots)`: every sequence that might be on the air.
+        quantizer: frames are mapped to its cells, so they may be raw or already quantized.
+        method: "refined" reaches the Cramér-Rao bound; "paper" is Algorithm 2 of Xu, Gao and Qian.
+        doa: how "paper" finds the direction in a column: "newton", "ml", "root_music" or "esprit".
+        noise_variance: of a complex sample, in the input's units; None learns it from each frame.
+        false_alarm: the chance of a spurious path, per frame.
+        elevation_deg: a number fixes the elevation of every path.
+        calibration_error_deg: the RMS error to expect in the antennas' gains. A path that such
+            errors could have made is not reported.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        pilots: ArrayLike,
+        quantizer: Quantizer = ONE_BIT,
+        method: str = "refined",
+        doa: str = "newton",
+        noise_variance: float | None = None,
+        false_alarm: float = 1e-3,
+        elevation_deg: float | None = None,
+        calibration_error_deg: float = 3.0,
+    ) -> None:
+        self._array, self._pilots = as_array(array), as_pilots(pilots)
+        self._quantizer = as_quantizer(quantizer)
+        if noise_variance is not None:
+            noise_variance = positive_number("noise_variance", noise_variance)
+        if elevation_deg is not None:
+            elevation_deg = real_number("elevation_deg", elevation_deg, -89, 89)
+        self._options: dict[str, Any] = {
+            "method": one_of("method", method, METHODS),
+            "doa": one_of("doa", doa, SOLVERS),
+            "noise_variance": noise_variance,
+            "false_alarm": real_number("false_alarm", false_alarm, 1e-15, 0.5),
+            "elevation_deg": elevation_deg,
+            "calibration_error_deg": real_number("calibration_error_deg", calibration_error_deg, 0, 30),
+        }
+        self._shape = (self._pilots.shape[1], len(array))
+        if np.prod(self._shape) > MAX_FRAME_SAMPLES:
+            raise ValueError(
+                f"a frame must have at most {MAX_FRAME_SAMPLES} samples, got {self._shape[0]} "
+                f"snapshots of {self._shape[1]} antennas"
+            )
+
+        self._geometry = survey(array, elevation_deg)
+        self._warn_of_geometry()
+        self._table = tabulate_pilots(self._pilots)
+        self._settings = new_settings(
+            self._geometry.manifold,
+            len(self._pilots),
+            quantizer,
+            noise_variance,
+            self._options["false_alarm"],
+            self._options["calibration_error_deg"],
+        )
+        self._per_thread = threading.local()
+        examples = self._arguments(np.zeros((1, *self._shape), np.complex64), np.zeros(1))
+        self._kernel: Callable[..., None] = (
+            PaperMethod(self._geometry, doa, *examples)
+            if method == "paper"
+            else estimate_frames.compile(*examples)
+        )
+
+    @property
+    def array(self) -> Array:
+        return self._array
+
+    @property
+    def pilots(self) -> np.ndarray:
+        return self._pilots
+
+    @property
+    def quantizer(self) -> Quantizer:
+        return self._quantizer
+
+    def estimate(self, frame: ArrayLike, power: float | None = None) -> Estimate:
+        """Estimate one frame. Bad values give a `status`; only a wrong shape or type raises.
+
+        Args:
+            frame: complex, `(snapshots, antennas)`.
+            power: mean |sample|² before the quantizer, which makes 1-bit gains absolute.
+        """
+        return self._run(self._as_frame(frame)[None], np.array([_as_power(power)]))[0]
+
+    def estimate_many(
+        self,
+        frames: Iterable[ArrayLike],
+        power: float | Iterable[float | None] | None = None,
+        threads: int | None = None,
+    ) -> list[Estimate]:
+        """Estimate frames in parallel, with the very results that `estimate` gives.
+
+        Args:
+            frames: `(frames, snapshots, antennas)`, or any iterable of frames.
+            power: one value for all frames, or one for each.
+            threads: by default one per processor.
+        """
+        checked = [self._as_frame(frame) for frame in frames]
+        each = power if isinstance(power, Iterable) else [power] * len(checked)
+        powers = np.array([_as_power(value) for value in each], float)
+        if len(powers) != len(checked):
+            raise ValueError(f"power must have one value per frame, {len(checked)}, got {len(powers)}")
+        threads = _processors() if threads is None else whole_number("threads", threads, 1, 1024)
+        size = max(1, min(_BATCH_SAMPLES // np.prod(self._shape), len(checked) // (4 * threads)))
+
+        def run_batch(start: int) -> list[Estimate]:
+            return self._run(np.stack(checked[start : start + size]), powers[start : start + size])
+
+        starts = range(0, len(checked), size)
+        if threads == 1 or len(starts) < 2:
+            return [estimate for start in starts for estimate in run_batch(start)]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return [estimate for batch in pool.map(run_batch, starts) for estimate in batch]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Estimator, (self._array, self._pilots, self._quantizer, *self._options.values())
+
+    def _with_array(self, array: Array) -> Estimator:
+        return Estimator(array, self._pilots, self._quantizer, **self._options)
+
+    def _with_pilots(self, pilots: np.ndarray) -> Estimator:
+        """A cheap twin for one frame's pilots, which synchronisation has picked and shifted."""
+        twin = copy.copy(self)
+        twin._pilots, twin._table = pilots, tabulate_pilots(pilots)
+        return twin
+
+    def __copy__(self) -> Estimator:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def _warn_of_geometry(self) -> None:
+        manifold, doa = self._geometry.manifold, self._options["doa"]
+        if has_grating_lobes(manifold.lobes, manifold.radius):
+            warnings.warn(
+                "the antennas' spacing allows grating lobes: some directions cannot be told apart, "
+                "and paths from them get the status 'ambiguous'",
+                stacklevel=3,
+            )
+        if doa in ("root_music", "esprit") and not self._geometry.is_uniform_line:
+            warnings.warn(
+                f"doa={doa!r} needs a uniform line; this array gets the ML search with Newton's method",
+                stacklevel=3,
+            )
+
+    def _as_frame(self, frame: ArrayLike) -> np.ndarray:
+        frame = np.asarray(frame)
+        if frame.shape != self._shape:
+            hint = "; transpose it" if frame.shape[::-1] == self._shape else ""
+            raise ValueError(
+                f"frame must have shape (snapshots, antennas) = {self._shape}, got {frame.shape}{hint}"
+            )
+        if frame.dtype == np.complex64:
+            return np.ascontiguousarray(frame)
+        if frame.dtype.kind not in "fciu":
+            raise ValueError(f"frame must hold complex numbers, got {frame.dtype}")
+        if frame.dtype.kind != "c" and np.isfinite(frame).all() and np.ptp(frame, axis=0).any():
+            raise ValueError(f"frame must hold complex I and Q samples, got real {frame.dtype}")
+        with np.errstate(over="ignore"):
+            return frame.astype(np.complex64, order="C")
+
+    def _run(self, frames: np.ndarray, powers: np.ndarray) -> list[Estimate]:
+        arguments = self._arguments(frames, powers)
+        self._kernel(*arguments)
+        return as_estimates(arguments[-1])
+
+    def _arguments(self, frames: np.ndarray, powers: np.ndarray) -> tuple[Any, ...]:
+        work, count = self._workspace(), self._table.count
+        reports = new_reports(len(frames), len(work.current.paths), self._shape[1], count)
+        return frames, powers, self._geometry.manifold, self._table, self._settings, work, reports
+
+    def _workspace(self) -> Workspace:
+        work = getattr(self._per_thread, "work", None)
+        if work is None or len(work.gamp.free) != self._table.count:
+            false_alarm = self._options["false_alarm"]
+            work = new_workspace(self._geometry, self._table, self._settings, false_alarm)
+            self._per_thread.work = work
+        return work
+
+
+def _as_power(power: object) -> float:
+    if power is None:
+        return 0.0
+    if not isinstance(power, float | Real) or power < 0:
+        raise ValueError(f"power must be the mean |sample|², a number of at least 0, got {power!r}")
+    return float(power)
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

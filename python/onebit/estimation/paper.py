@@ -1,0 +1,165 @@
+"""The paper's Algorithm 2: EM-GAMP, scaling, a threshold on columns, and one path in each."""
+
+import math
+
+import numpy as np
+
+from .column_solvers import LINE_SOLVERS
+from .lanes import flatten
+from .compiler import Entry, kernel
+from .gamp import Schedule, forget_channel, run_gamp, update_channel
+from .geometry import Geometry
+from .hypothesis import Hypothesis, add_path, direction_of, start_empty
+from .linear import clear, dot, inner, power_of
+from .manifold import Manifold, dot3, steer, tangents
+from .pilot_table import PilotTable
+from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
+from .samples import NAN, OK, SIGNS, load_frame
+from .search import scan, strongest
+from .verdict import judge_directions
+from .workspace import Settings, Workspace
+
+_ITERATIONS, _DAMPING, _TOLERANCE = 50, 0.8, 1e-6
+_NEWTON_TOLERANCE = 1e-6
+
+
+class PaperMethod:
+    """Runs Algorithm 2 with the same arguments as `refined.estimate_frames`."""
+
+    def __init__(self, geometry: Geometry, doa: str, *examples: object) -> None:
+        self._lattice = geometry.lattice
+        self._solver = LINE_SOLVERS.get(doa) if geometry.is_uniform_line else None
+        self._find_columns = _find_columns.compile(*examples)
+        self._finish = _finish.compile(*examples)
+
+    def __call__(
+        self,
+        frames: np.ndarray,
+        powers: np.ndarray,
+        manifold: Manifold,
+        pilots: PilotTable,
+        settings: Settings,
+        work: Workspace,
+        reports: Reports,
+    ) -> None:
+        for index in range(len(frames)):
+            one = slice(index, index + 1)
+            arguments = (frames[one], powers[one], manifold, pilots, settings, work)
+            report = Reports(*(field[one] for field in reports))
+            if self._find_columns(*arguments, report):
+                self._solve_columns(manifold, work)
+                self._finish(*arguments, report)
+
+    def _solve_columns(self, manifold: Manifold, work: Workspace) -> None:
+        """Replace Newton's directions with those of the chosen solver."""
+        if not (self._solver and self._lattice):
+            return
+        order = np.argsort(self._lattice.index[0])
+        gains = (manifold.gains[0] + 1j * manifold.gains[1])[order]
+        for path in work.current.paths[: work.current.state[0]["count"]]:
+            real, imag = work.gamp.channel[2 * path["pilot"] : 2 * path["pilot"] + 2, order]
+            column = (real + 1j * imag).astype(complex) * gains.conj()
+            path["x"] = self._solver(column) / self._lattice.spacing[0]
+
+
+@Entry
+def _find_columns(
+    frames: np.ndarray,
+    powers: np.ndarray,
+    manifold: Manifold,
+    pilots: PilotTable,
+    settings: Settings,
+    work: Workspace,
+    reports: Reports,
+) -> bool:
+    """Steps 1 to 3 for one frame, with Newton's method. Return whether the frame is usable."""
+    samples, gamp, search, power = work.samples, work.gamp, work.search, powers[0]
+    status = load_frame(frames[0], settings.bits, settings.step, settings.used, pilots.steady, samples)
+    if status != OK or not math.isfinite(power):
+        absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
+        report_nothing(reports.summary[0], NAN if status == OK else status, absolute)
+        return False
+
+    facts = samples.facts[0]
+    # The power of the input, in its own units; signs need it measured.
+    power = power if facts.kind == SIGNS else facts.power * facts.unit**2
+    is_known = settings.noise_variance > 0 and power > 0
+    noise = facts.power * (settings.noise_variance / power if is_known else 0.5)
+    signal = max(facts.power - noise, 0.01 * noise)
+    forget_channel(gamp)
+    schedule = Schedule(_ITERATIONS, _DAMPING * pilots.damping, _TOLERANCE, not is_known)
+    noise = run_gamp(manifold, pilots, samples, gamp, schedule, signal, noise)
+    start_empty(work.current, math.sqrt(2 / noise))
+
+    # An unused column of r̂ is white noise of variance ν^r, which sets the threshold.
+    update_channel(manifold, gamp, gamp.noisy)
+    scan(search, gamp.channel[: 2 * pilots.count])
+    for p in range(pilots.count):
+        limit = settings.threshold * gamp.noise[p]
+        norm = dot(gamp.estimate, p, gamp.estimate, p)
+        gamp.free[p] = math.inf > norm > limit / 2 and search.peak[p] > limit * manifold.antennas
+    update_channel(manifold, gamp, gamp.estimate)
+    for p in range(pilots.count):
+        if not gamp.free[p]:
+            clear(gamp.channel[2 * p : 2 * p + 2])
+    scan(search, gamp.channel[: 2 * pilots.count])
+    for p in range(pilots.count):
+        if gamp.free[p]:
+            direction, _ = strongest(manifold, search, gamp.channel, p, _NEWTON_TOLERANCE)
+            add_path(work.current, p, 0j, direction)
+    return True
+
+
+@Entry
+def _finish(
+    frames: np.ndarray,
+    powers: np.ndarray,
+    manifold: Manifold,
+    pilots: PilotTable,
+    settings: Settings,
+    work: Workspace,
+    reports: Reports,
+) -> None:
+    """The scaling of step 2, then step 4: the channel and least-squares gains."""
+    gamp, current, waves, facts = work.gamp, work.current, work.search.waves, work.samples.facts[0]
+    state, antennas, power = current.state[0], manifold.antennas, powers[0]
+    scale, fitted = state.level_gain, 0.0
+    for p in range(pilots.count):
+        fitted += dot(gamp.channel, p, gamp.channel, p) / antennas
+    if facts.kind == SIGNS and 0 < settings.noise_variance < power and fitted > 0:
+        scale = math.sqrt(2 * (power / settings.noise_variance - 1) / fitted)
+    flat = flatten(gamp.channel)
+    for i in range(flat.size):
+        flat[i] *= scale
+    fitted *= scale * scale
+
+    explained = 0.0
+    for k in range(state.count):
+        path = current.paths[k]
+        steer(manifold, direction_of(path), waves, 0)
+        path.gain = inner(waves, 0, gamp.channel, path.pilot) / antennas
+        path.strength = power_of(path.gain) * antennas / (gamp.noise[path.pilot] * scale * scale)
+        explained += power_of(path.gain)
+        _set_covariance(manifold, current, k)
+    fold_aliases(manifold, current)
+
+    deviation = noise_deviation(facts, state.level_gain, fitted, power, settings.noise_variance)
+    report(manifold, pilots, current, gamp.channel, deviation, reports, 0)
+    summary = reports.summary[0]
+    summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
+    summary.bad_antenna = facts.stuck
+    summary.status = judge_directions(manifold, current)
+
+
+@kernel
+def _set_covariance(manifold: Manifold, hypothesis: Hypothesis, index: int) -> None:
+    """The bound for one wave in white noise, which is how the paper models a column."""
+    path, (a, b, c) = hypothesis.paths[index], manifold.spread
+    along, across = tangents(manifold, direction_of(path))
+    u = (a * along[0], b * along[1], c * along[2])
+    v = (a * across[0], b * across[1], c * across[2])
+    first, second = 2 * path.strength * dot3(u, u) + 1, 2 * path.strength * dot3(v, v) + 1
+    mixed = 2 * path.strength * dot3(u, v)
+    determinant = first * second - mixed * mixed
+    path.variance_along, path.covariance = second / determinant, -mixed / determinant
+    path.variance_across = first / determinant if manifold.freedom == 2 else 0.0

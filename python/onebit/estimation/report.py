@@ -1,0 +1,154 @@
+"""From a hypothesis to what users read: angles, gains in their units, the channel and SNR."""
+
+import cmath
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiler import inline, kernel
+from .error_bars import angle_deviations, nearest_visible
+from .estimate import NO_SIGNAL_DB, STATUSES, Estimate
+from .hypothesis import Hypothesis, direction_of, point
+from .linear import entry, power_of
+from .manifold import Manifold, angles, dot3, lobe, shifted
+from .pilot_table import PilotTable
+from .samples import SIGNS
+
+_STATUS_NAMES = tuple(STATUSES)
+_SUMMARY = np.dtype(
+    [
+        ("count", "i8"),
+        ("absolute", "?"),
+        ("snr_db", "f8"),
+        ("fit", "f8"),
+        ("bad_antenna", "i8"),
+        ("status", "i8"),
+    ],
+    align=True,
+)
+
+
+class Reports(NamedTuple):
+    """The results of several frames, along the first axis."""
+
+    summary: np.ndarray
+    pilot: np.ndarray
+    angles: np.ndarray  # azimuth, elevation, their deviations and a row of zeros, by path
+    gain: np.ndarray
+    channel: np.ndarray
+
+
+def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Reports:
+    return Reports(
+        np.zeros(frames, _SUMMARY),
+        np.zeros((frames, capacity), np.int64),
+        np.zeros((frames, 6, capacity)),
+        np.zeros((frames, capacity), complex),
+        np.zeros((frames, antennas, pilots), complex),
+    )
+
+
+def as_estimates(reports: Reports) -> list[Estimate]:
+    estimates = []
+    for index, (count, absolute, *figures, status) in enumerate(reports.summary.tolist()):
+        azimuth, elevation, azimuth_std, elevation_std, carrier, delay = reports.angles[index, :, :count]
+        estimates.append(
+            Estimate(
+                reports.pilot[index, :count],
+                azimuth,
+                elevation,
+                azimuth_std,
+                elevation_std,
+                reports.gain[index, :count],
+                carrier,
+                delay,
+                reports.channel[index],
+                "absolute" if absolute else "noise",
+                *figures,
+                _STATUS_NAMES[status],
+            )
+        )
+    return estimates
+
+
+@kernel
+def report_nothing(summary: Any, status: int, absolute: bool) -> None:
+    summary.count, summary.absolute, summary.snr_db = 0, absolute, NO_SIGNAL_DB
+    summary.fit, summary.bad_antenna, summary.status = 0.0, -1, status
+
+
+@kernel
+def noise_deviation(
+    facts: Any, level_gain: float, fitted_power: float, power: float, noise_variance: float
+) -> float:
+    """The noise's deviation in one real part, in the input's units; 0 if nothing tells.
+
+    Signs give only gain over noise. The measured `power` is then shared between the two as fitted.
+    """
+    if facts.kind != SIGNS:
+        return facts.unit / level_gain
+    return math.sqrt(power / (fitted_power + 2) if power > 0 else noise_variance / 2)
+
+
+@kernel
+def report(
+    manifold: Manifold,
+    pilots: PilotTable,
+    hypothesis: Hypothesis,
+    channel: np.ndarray,
+    deviation: float,
+    reports: Reports,
+    index: int,
+) -> None:
+    """Write the paths, strongest first, the channel and the SNR. `hypothesis` is reordered."""
+    summary, paths, count = reports.summary[index], hypothesis.paths, hypothesis.state[0].count
+    summary.count, summary.absolute = count, deviation > 0
+    unit = deviation if deviation > 0 else math.sqrt(0.5)
+
+    signal = 0.0
+    for p in range(pilots.count):
+        scale = unit / pilots.amplitude[p]
+        for m in range(manifold.antennas):
+            value = entry(channel, p, m)
+            reports.channel[index, m, p] = scale * value
+            signal += power_of(value)
+    summary.snr_db = max(10 * math.log10(signal / (2 * manifold.antennas) + 1e-300), NO_SIGNAL_DB)
+
+    for k in range(count):
+        paths[k].tested = False
+    for rank in range(count):
+        best = -1
+        for k in range(count):
+            if not paths[k].tested and (best < 0 or power_of(paths[k].gain) > power_of(paths[best].gain)):
+                best = k
+        path = paths[best]
+        path.tested = True
+        direction, out = nearest_visible(manifold, path), reports.angles[index]
+        out[0, rank], out[1, rank] = angles(manifold, direction)
+        out[2, rank], out[3, rank] = angle_deviations(manifold, direction, path)
+        if manifold.fixed_elevation:
+            out[1, rank], out[3, rank] = manifold.elevation_deg, 0.0
+        elif manifold.rank == 1:
+            out[0, rank], out[2, rank] = 0.0, 180.0
+        to_origin = cmath.exp(-2j * math.pi * dot3(manifold.centre, direction))
+        scale = unit / (pilots.amplitude[path.pilot] * manifold.gain_rms)
+        reports.pilot[index, rank], reports.gain[index, rank] = path.pilot, scale * to_origin * path.gain
+
+
+@kernel
+def fold_aliases(manifold: Manifold, hypothesis: Hypothesis) -> None:
+    """Of directions with the very same response, take the one nearest to broadside."""
+    if manifold.freedom == manifold.rank:
+        for k in range(hypothesis.state[0].count):
+            for index in range(len(manifold.lobes)):
+                _fold(manifold, hypothesis.paths[k], index)
+
+
+@inline
+def _fold(manifold: Manifold, path: Any, index: int) -> None:
+    shift, pattern = lobe(manifold, index)
+    alias = shifted(direction_of(path), 1.0, shift)
+    if power_of(pattern) > 0.9999 and dot3(alias, alias) < dot3(direction_of(path), direction_of(path)):
+        point(path, alias)
+        path.gain *= pattern

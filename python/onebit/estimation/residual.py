@@ -1,0 +1,241 @@
+"""What a fitted hypothesis leaves unexplained, read from the gradient of its likelihood.
+
+Signs make harmonics, but the fitted likelihood expects them, so its gradient shows no ghosts.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from .compiler import inline, kernel
+from .fit import pair_information
+from .hypothesis import Hypothesis, direction_of, paths_on, write_column
+from .lanes import LANES, add_product, aligned_zeros, lane_sum, load, padded, splat
+from .linear import copy, dot, inner, multiply, power_of
+from .manifold import Manifold, differentiate, shifted, steer, tangents
+from .pilot_table import PilotTable
+from .samples import Samples
+from .search import Search, scan
+
+# |correlation|² times the sample count: white noise exceeds this once in 160,000 lags.
+_CORRELATED = 12.0
+
+_COLUMN = np.dtype(
+    [
+        ("paths", "i8"),
+        ("power", "f8"),  # of its channel, per antenna
+        ("information", "f8"),  # on one real part of a new path's gain
+        ("energy", "f8"),  # the χ² that its channel would leave if it were not fitted
+        ("score", "f8"),  # the score test's estimate of what the best new path would add
+        ("misfit", "f8"),  # χ² of the channel's residual
+        ("phase_misfit", "f8"),  # the part of it that lies in the antennas' phases
+        ("freedom", "f8"),  # the misfit's degrees of freedom
+        ("excess", "f8"),  # the misfit beyond what noise gives, where significant; or 0
+        ("colour", "f8"),  # the noise after despreading, over the white noise's
+        ("tested", "?"),
+    ],
+    align=True,
+)
+
+
+class Residual(NamedTuple):
+    """One row per pilot, and a last one for the DC bias."""
+
+    sigmas: float  # the deviations beyond which a χ² is significant
+    columns: np.ndarray
+    gradient: np.ndarray  # planes: d log p / d channel
+    channel: np.ndarray  # planes
+    antenna_misfit: np.ndarray  # χ² of each antenna, over the pilots in use
+    antenna_energy: np.ndarray
+    total_power: np.ndarray  # one value: mean |z|²
+    antenna_terms: np.ndarray
+    products: np.ndarray
+    information: np.ndarray
+
+
+def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Residual:
+    width, rows = padded(manifold.antennas), 2 * pilots.count + 2
+    return Residual(
+        sigmas=sigmas,
+        columns=np.zeros(pilots.count + 1, _COLUMN),
+        gradient=aligned_zeros(rows, width),
+        channel=aligned_zeros(rows, width),
+        antenna_misfit=aligned_zeros(width),
+        antenna_energy=aligned_zeros(width),
+        total_power=np.zeros(1),
+        antenna_terms=aligned_zeros(2, width),
+        products=aligned_zeros(4, pilots.basis.shape[1]),
+        information=aligned_zeros(4, width),
+    )
+
+
+@inline
+def chi_square_limit(freedom: float, sigmas: float) -> float:
+    """Wilson and Hilferty's quantile of χ², for a normal deviate."""
+    variance = 2 / (9 * freedom)
+    root = 1 - variance + sigmas * math.sqrt(variance)
+    return freedom * root * root * root
+
+
+@inline
+def relative_error(column: Any, antennas: int) -> float:
+    """The variance of the antennas' relative gain errors that would explain a column's excess."""
+    return column.excess * 2 * antennas / (column.freedom * column.energy) if column.paths else 0.0
+
+
+@kernel
+def examine(
+    manifold: Manifold,
+    pilots: PilotTable,
+    samples: Samples,
+    search: Search,
+    hypothesis: Hypothesis,
+    residual: Residual,
+) -> None:
+    """Fill in `residual`, and each path's scores, straight after `refine`."""
+    count = pilots.count
+    multiply(pilots.basis, False, samples.score, residual.gradient)
+    scan(search, residual.gradient[: 2 * count])
+    _measure_colour(pilots, samples, residual)
+    residual.total_power[0] = mean_power(samples.mean, manifold.antennas)
+    for m in range(len(residual.antenna_misfit)):
+        residual.antenna_misfit[m] = residual.antenna_energy[m] = 0
+
+    for p in range(count + 1):
+        column = residual.columns[p]
+        column.paths, column.tested = paths_on(hypothesis, p), False
+        write_column(manifold, hypothesis, p, residual.channel, p, search.waves)
+        pair_information(pilots.basis, p, p, samples.weight, residual.products, residual.information)
+        _measure_column(manifold, residual, p)
+        column.power = dot(residual.channel, p, residual.channel, p) / manifold.antennas
+        if p < count:
+            column.score = search.peak[p] / (2 * column.information)
+        antennas, per_path = samples.facts[0].antennas, 2 + manifold.freedom
+        column.freedom = max(2.0 * antennas - per_path * column.paths, 0.5)
+        _judge_misfit(column, residual.sigmas)
+        for k in range(hypothesis.state[0].count):
+            path = hypothesis.paths[k]
+            if path.pilot == p:
+                steer(manifold, direction_of(path), search.waves, 0)
+                path.interference = _interference(samples, search.waves, column.information)
+                _score_split(manifold, search.waves, residual, path)
+                path.tested = False
+    copy(hypothesis.bias, residual.channel[2 * count :])
+
+
+@kernel
+def mean_power(planes: np.ndarray, antennas: int) -> float:
+    total = 0.0
+    for row in range(len(planes) // 2):
+        total += dot(planes, row, planes, row)
+    return total / (antennas * (len(planes) // 2))
+
+
+@inline
+def _judge_misfit(column: Any, sigmas: float) -> None:
+    # On an unused pilot, one wave too weak to report is no fault of the model.
+    misfit = column.misfit - (0.0 if column.paths else 2 * column.score)
+    expected = column.colour * column.freedom
+    # The χ² law is only asymptotic, which shows as a few percent on large arrays.
+    limit = max(column.colour * chi_square_limit(column.freedom, sigmas), 1.2 * expected)
+    column.excess = misfit - expected if misfit > limit else 0.0
+
+
+@kernel
+def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
+    """Sum g' I⁻¹ g and its kin over the antennas, for the gradient g and information I."""
+    column, information = residual.columns[p], residual.information
+    real_real, mixed, imag_imag = information[0], information[1], information[3]
+    x, y = residual.gradient[2 * p], residual.gradient[2 * p + 1]
+    u, v = residual.channel[2 * p], residual.channel[2 * p + 1]
+    gain_real, gain_imag = manifold.gains[0], manifold.gains[1]
+    misfits, energies = residual.antenna_terms[0], residual.antenna_terms[1]
+    total = total_misfit = total_energy = phase_misfit = f32(0)
+    for m in range(x.size):
+        # An antenna far from every threshold has almost no information; keep it invertible.
+        floor = f32(1e-4) * (real_real[m] + imag_imag[m]) + f32(1e-9)
+        a, b, c = real_real[m] + floor, mixed[m], imag_imag[m] + floor
+        misfit = (c * x[m] * x[m] - f32(2) * b * x[m] * y[m] + a * y[m] * y[m]) / (a * c - b * b)
+        energy = f32(0.5) * (a + c) * (u[m] * u[m] + v[m] * v[m])
+        turn = u[m] * y[m] - v[m] * x[m]
+        turn_information = a * v[m] * v[m] - f32(2) * b * u[m] * v[m] + c * u[m] * u[m]
+        phase_misfit += turn * turn / (turn_information + f32(1e-20))
+        total += f32(0.5) * (a + c) * (gain_real[m] * gain_real[m] + gain_imag[m] * gain_imag[m])
+        total_misfit, total_energy = total_misfit + misfit, total_energy + energy
+        misfits[m], energies[m] = misfit, energy
+    column.information, column.energy = total, total_energy
+    column.misfit, column.phase_misfit = total_misfit, phase_misfit
+    if column.paths:
+        for m in range(x.size):
+            residual.antenna_misfit[m] += misfits[m] / f32(column.colour)
+            residual.antenna_energy[m] += energies[m] / f32(column.colour)
+
+
+@kernel
+def _measure_colour(pilots: PilotTable, samples: Samples, residual: Residual) -> None:
+    """colour = 1 + 2 Re Σ_lag (the residual's correlation) conj(the pilot's), but at least 1."""
+    score, snapshots = samples.score, len(samples.score) // 2
+    energy = mean_power(score, 1) * snapshots
+    for p in range(pilots.count + 1):
+        residual.columns[p].colour = 1.0
+    quiet_lags = 0
+    for lag in range(1, pilots.autocorrelation.shape[1] + 1):
+        correlation = 0j
+        for t in range(lag, snapshots):
+            correlation += inner(score, t - lag, score, t)
+        correlation /= energy + 1e-300
+        if power_of(correlation) * snapshots * samples.facts[0].antennas > _CORRELATED:
+            quiet_lags = 0
+            for p in range(pilots.count + 1):
+                match = correlation * pilots.autocorrelation[p, lag - 1].conjugate()
+                residual.columns[p].colour += 2 * match.real
+        else:
+            quiet_lags += 1
+            if quiet_lags > 1 + lag // 2:
+                break
+    for p in range(pilots.count + 1):
+        residual.columns[p].colour = max(residual.columns[p].colour, 1.0)
+
+
+@kernel
+def _interference(samples: Samples, waves: np.ndarray, information: float) -> float:
+    """The residual's power in the direction of the first wave, over the noise's; or 1."""
+    snapshots, energy = len(samples.score) // 2, 0.0
+    for t in range(snapshots):
+        energy += power_of(inner(waves, 0, samples.score, t))
+    ratio = energy / (2 * information)
+    return ratio if 2 * snapshots * ratio > chi_square_limit(2.0 * snapshots, 3.0) else 1.0
+
+
+@kernel
+def _score_split(manifold: Manifold, waves: np.ndarray, residual: Residual, path: Any) -> None:
+    """Test for the second derivative of the first wave, which two close paths leave behind."""
+    along, across = tangents(manifold, direction_of(path))
+    path.split_score = path.split_angle = 0.0
+    for index in range(1 if manifold.freedom == 1 else 4):
+        angle = index * math.pi / 4
+        way = shifted(shifted((0.0, 0.0, 0.0), math.cos(angle), along), math.sin(angle), across)
+        differentiate(manifold, way, -1j, waves, 0, 1)
+        differentiate(manifold, way, -1j, waves, 1, 2)
+        # Moments of the position x along `way`, for the part of x² that 1 and x do not span.
+        zeroth, first = _moment(residual, waves, 0, 0), _moment(residual, waves, 0, 1)
+        second, third = _moment(residual, waves, 1, 1), _moment(residual, waves, 1, 2)
+        fourth, skew = _moment(residual, waves, 2, 2), third - first * second / zeroth
+        novel = fourth - second * second / zeroth - skew * skew / (second - first * first / zeroth)
+        score = power_of(inner(waves, 2, residual.gradient, path.pilot)) / novel
+        if novel > 1e-4 * fourth and score > path.split_score:
+            path.split_score, path.split_angle = score, angle
+
+
+@kernel
+def _moment(residual: Residual, waves: np.ndarray, i: int, j: int) -> float:
+    """Σ trace(information) Re(conj(wave i) wave j) over the antennas."""
+    total, information = splat(0), residual.information
+    for m in range(0, waves.shape[1], LANES):
+        trace = add_product(load(information, 0, m), splat(1), load(information, 3, m))
+        product = add_product(splat(0), load(waves, 2 * i, m), load(waves, 2 * j, m))
+        product = add_product(product, load(waves, 2 * i + 1, m), load(waves, 2 * j + 1, m))
+        total = add_product(total, trace, product)
+    return lane_sum(total)

@@ -1,0 +1,116 @@
+"""What is wrong with a frame: its status, and the goodness of fit."""
+
+import math
+from typing import Any
+
+from .compiler import inline, kernel
+from .estimate import STATUSES
+from .hypothesis import Hypothesis, direction_of
+from .linear import power_of
+from .manifold import Manifold, distance_outside, dot3, lobe, shifted
+from .residual import Residual, chi_square_limit, relative_error
+from .samples import EXACT, OK, Samples
+from .workspace import Settings
+
+_code = list(STATUSES).index
+_FROZEN, _BAD_ANTENNA, _POOR_FIT = _code("frozen_signs"), _code("bad_antenna"), _code("poor_fit")
+_TOO_MANY, _AMBIGUOUS = _code("too_many_paths"), _code("ambiguous")
+_ENDFIRE, _UNRESOLVED = _code("endfire"), _code("unresolved")
+
+# Relative gain errors, as variances: of an array whose calibration is stale (12° RMS), and of one
+# antenna that is broken (a dead one has 1).
+_STALE, _BROKEN = math.radians(12) ** 2, 0.35
+_LEAST_FIT = 0.8
+# How many deviations away a wrong answer must be.
+_SIGMAS = 3.0
+# The log-likelihood by which a path must beat its own sidelobe.
+_CLEAR_LEAD = 4.0
+
+
+@kernel
+def judge(
+    manifold: Manifold,
+    settings: Settings,
+    samples: Samples,
+    hypothesis: Hypothesis,
+    residual: Residual,
+    summary: Any,
+) -> None:
+    """Set the summary's status, fit and bad antenna. The gravest fault names the status."""
+    facts, antennas = samples.facts[0], samples.facts[0].antennas
+    explained = unexplained = 0.0
+    is_stale, is_crowded = False, False
+    for p in range(len(residual.columns) - 1):
+        column = residual.columns[p]
+        error = relative_error(column, antennas)
+        explained, unexplained = explained + column.energy, unexplained + column.excess
+        is_stale |= error > max(_STALE, 9 * settings.tolerance)
+        is_full = column.paths == settings.paths_per_pilot > 1
+        is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
+        is_crowded |= is_full and error > 2 * settings.tolerance
+    summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
+    summary.bad_antenna = facts.stuck if facts.stuck >= 0 else _worst_antenna(manifold, residual)
+
+    if _is_frozen(manifold, samples, hypothesis):
+        summary.status = _FROZEN
+    elif summary.bad_antenna >= 0:
+        summary.status = _BAD_ANTENNA
+    elif is_crowded:
+        summary.status = _TOO_MANY
+    elif is_stale or summary.fit < _LEAST_FIT:
+        summary.status = _POOR_FIT
+    else:
+        summary.status = judge_directions(manifold, hypothesis)
+
+
+@inline
+def _is_frozen(manifold: Manifold, samples: Samples, hypothesis: Hypothesis) -> bool:
+    """Whether too few samples lie near a threshold, where alone they tell of their mean."""
+    facts, state = samples.facts[0], hypothesis.state[0]
+    if facts.kind == EXACT or state.count == 0:
+        return False
+    parameters = state.count * (2 + manifold.freedom)
+    is_clear = state.weight < 0.1 * len(samples.level) * facts.antennas
+    return facts.frozen_share >= 0.5 or (is_clear and state.weight < 2 * parameters)
+
+
+@kernel
+def _worst_antenna(manifold: Manifold, residual: Residual) -> int:
+    """The antenna that fits worst, if just a few fit badly; or -1."""
+    freedom = 0.0
+    for p in range(len(residual.columns) - 1):
+        freedom += 2 * (residual.columns[p].paths > 0)
+    limit = chi_square_limit(max(freedom, 2.0), residual.sigmas + 2)
+    worst, worst_error, broken, rest, rest_energy = -1, 0.0, 0, 0.0, 0.0
+    for m in range(manifold.antennas):
+        misfit, energy = residual.antenna_misfit[m], residual.antenna_energy[m]
+        error = (misfit - freedom) / energy
+        if misfit > limit and error > _BROKEN:
+            broken += 1
+            if error > worst_error:
+                worst, worst_error = m, error
+        else:
+            rest, rest_energy = rest + misfit - freedom, rest_energy + energy
+    stands_out = broken <= max(manifold.antennas // 4, 1) and rest < _BROKEN / 3 * rest_energy
+    return worst if stands_out else -1
+
+
+@kernel
+def judge_directions(manifold: Manifold, hypothesis: Hypothesis) -> int:
+    """The status that the paths' directions and covariances call for."""
+    status, paths = OK, hypothesis.paths
+    for k in range(hypothesis.state[0].count):
+        path, direction = paths[k], direction_of(paths[k])
+        margin = _SIGMAS * math.sqrt(path.variance_along + path.variance_across)
+        if manifold.rank == 1 and abs(direction[0]) + margin > manifold.radius:
+            return _ENDFIRE
+        for index in range(len(manifold.lobes)):
+            shift, pattern = lobe(manifold, index)
+            is_visible = distance_outside(manifold, shifted(direction, 1.0, shift)) < margin
+            if is_visible and path.strength * (1 - power_of(pattern)) < _CLEAR_LEAD:
+                return _AMBIGUOUS
+        for j in range(hypothesis.state[0].count):
+            gap = shifted(direction, -1.0, direction_of(paths[j]))
+            if j != k and paths[j].pilot == path.pilot and dot3(gap, gap) < margin * margin:
+                status = _UNRESOLVED
+    return status
