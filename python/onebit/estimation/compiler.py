@@ -14,8 +14,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# _DeferringCompiler reaches into Numba. Newer versions go without it, and only compile slower.
+_NEWEST_NUMBA_TRIED = (0, 68)
 
 # Sums may be reordered, which vectorising needs. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -36,12 +40,46 @@ def inline(function: _Function) -> _Function:
     return _compile_inner(function, forceinline=True)
 
 
-def _compile_inner(function: _Function, **options: bool) -> _Function:
+def _compile_inner(function: _Function, **options: Any) -> _Function:
+    if numba.version_info.short <= _NEWEST_NUMBA_TRIED:
+        options["pipeline_class"] = _DeferringCompiler
     dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # Numba would compile a copy for each constant argument, which doubles the wait.
     dispatcher.get_call_template = lambda args, kws: resolve([*map(numba.types.unliteral, args)], kws)
     return cast(_Function, dispatcher)
+
+
+class _DeferringCompiler(Compiler):
+    """Leaves optimising and machine code to the entry that links the kernel in.
+
+    Numba would do both again at every level of calls, which takes half of the first compile.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__name__)
+
+        def finish() -> None:
+            library._finalized = True
+            library._codegen = _NoMachineCode(library._codegen)
+
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = finish
+        self.state.library = library
+        return super().compile_extra(function)
+
+
+class _NoMachineCode:
+    """A code generator that has no environment pointer to set."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def set_env(self, name: str, environment: object) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
 
 
 class Entry:

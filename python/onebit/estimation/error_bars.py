@@ -19,22 +19,22 @@ def widening(column: Any, antennas: int, freedom: int) -> float:
     """The factor by which noise colour and model error raise the variances on a pilot.
 
     Few antennas leave few degrees of freedom to measure a calibration error by, so this is the
-    posterior geometric mean over the errors above.
+    posterior mean of the deviation, over the errors above.
     """
     misfit, degrees = column.misfit / column.colour, column.freedom
     if column.paths == 1:
         # Only errors of phase turn a single path.
         misfit, degrees = column.phase_misfit / column.colour, max(antennas - 1.0 - freedom, 0.0)
-    top, total, mean_log = -math.inf, 0.0, 0.0
+    top, total, deviation = -math.inf, 0.0, 0.0
     for index in range(len(_CHANCES)):
         log_factor = math.log1p(_PHASE_ERRORS[index] ** 2 * column.energy / (antennas * column.colour))
         belief = math.log(_CHANCES[index]) - (degrees * log_factor + misfit / math.exp(log_factor)) / 2
         if belief > top:
-            total, mean_log = total * math.exp(top - belief), mean_log * math.exp(top - belief)
+            total, deviation = total * math.exp(top - belief), deviation * math.exp(top - belief)
             top = belief
         total += math.exp(belief - top)
-        mean_log += math.exp(belief - top) * log_factor
-    return column.colour * math.exp(mean_log / total)
+        deviation += math.exp(belief - top + log_factor / 2)
+    return column.colour * (deviation / total) ** 2
 
 
 @kernel

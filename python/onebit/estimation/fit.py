@@ -212,9 +212,9 @@ def _build_equations(
                 if fit.path_slot[i // per_path] != p:
                     continue
                 if q == bias_slot:
-                    _weigh_row(fit.information, jacobian, i, fit.coupling, i)
+                    weigh_row(fit.information, jacobian, i, fit.coupling, i)
                     continue
-                _weigh_row(fit.information, jacobian, i, fit.weighted, 0)
+                weigh_row(fit.information, jacobian, i, fit.weighted, 0)
                 for j in range(i if p == q else 0, count * per_path):
                     if fit.path_slot[j // per_path] == q:
                         hessian[i, j] = hessian[j, i] = dot(fit.weighted, 0, jacobian, j)
@@ -235,7 +235,7 @@ def _build_equations(
 
 
 @kernel
-def _weigh_row(information: np.ndarray, planes: np.ndarray, i: int, out: np.ndarray, j: int) -> None:
+def weigh_row(information: np.ndarray, planes: np.ndarray, i: int, out: np.ndarray, j: int) -> None:
     """out_j = information.T @ planes_i, antenna by antenna."""
     for m in range(0, out.shape[1], LANES):
         real, imag = load(planes, 2 * i, m), load(planes, 2 * i + 1, m)

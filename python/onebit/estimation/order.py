@@ -1,29 +1,30 @@
-"""How many paths there are: add and split while the likelihood earns it, then drop the rest."""
+"""How many paths there are: add and split while the likelihood earns it, then drop the rest.
+
+Each move turns `work.current` into `work.trial`, which is fitted and then kept or not. Growing
+assumes white noise and tolerable calibration errors, as paths still missing look like worse.
+Pruning then tests each path against the noise and errors that the residual really shows.
+"""
 
 import math
+from typing import Any
 
-from .compiler import inline, kernel
+from .compiler import kernel
+from .evidence import against_errors, leakage, likelihood_gain, novelty, threshold_for, tolerated_error
+from .faults import leave_out_broken, shows_bias
 from .fit import refine
-from .hypothesis import (
-    Hypothesis,
-    add_path,
-    assign,
-    direction_of,
-    paths_on,
-    point,
-    remove_path,
-    write_column,
-)
-from .linear import dot, inner, power_of
+from .hypothesis import Hypothesis, add_path, assign, direction_of, point, remove_path
+from .linear import inner, power_of
 from .manifold import Manifold, moved, phase_spread, shifted, steer, tangents
 from .pilot_table import PilotTable
-from .residual import Residual, chi_square_limit, examine, relative_error
-from .search import Search, strongest
+from .residual import Residual, examine
+from .search import strongest
 from .workspace import Settings, Workspace
 
+_NO_MOVE, _FORCED, _ONE_MORE, _ONE_FEWER = range(4)
+
 # Shares of the threshold that a score must reach before a full fit is spent on it.
-_WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.45
-# A path whose Wald test passes the threshold by this factor is kept without a fit.
+_WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.3
+# A path whose score or Wald test passes the threshold by this factor needs no fit of its own.
 _CERTAIN = 2.0
 # Harmonics of the signs are at least 9.5 dB down, so what is within this share of the strongest
 # can be added together with it.
@@ -35,104 +36,116 @@ CANDIDATE_TOLERANCE = 0.05
 
 @kernel
 def select_paths(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace) -> None:
-    """Turn the candidates in `work.current` into the paths that the frame supports."""
-    samples, current, trial, residual = work.samples, work.current, work.trial, work.residual
-    assign(current, trial)
-    changed, growing, goal, pilot, dropped = True, True, math.inf, -1, -1
-    for _ in range(8 * len(current.paths) + 4 * pilots.count + 8):
-        refine(manifold, pilots, samples, work.fit, trial, goal)
-        if dropped >= 0:
-            changed = not _is_needed(manifold, pilots, settings, work, dropped)
-        elif pilot >= 0:
-            errors = _error_power(manifold, pilots, settings, work, pilot, False)
-            evidence = _evidence(manifold, work.search, trial, current, pilot, 1.0, errors)
-            changed = evidence > settings.threshold
-        if changed:
+    """Turn the candidates in `work.trial` into `work.current`, the paths that the frame supports."""
+    current, trial = work.current, work.trial
+    least_gain = min(settings.threshold, settings.split_threshold)
+    move, index, growing = _FORCED, -1, True
+    for _ in range(16 * len(current.paths) + 4 * pilots.count):
+        goal = current.state[0].cost - least_gain if move == _ONE_MORE else math.inf
+        refine(manifold, pilots, work.samples, work.fit, trial, goal)
+        if move == _FORCED or _is_better(manifold, pilots, settings, work, move, index):
             assign(trial, current)
-            examine(manifold, pilots, samples, work.search, current, residual)
+            examine(manifold, pilots, work.samples, work.search, current, work.residual)
 
         assign(current, trial)
         if growing:
-            growing, pilot = _propose_growth(manifold, pilots, settings, work)
-            goal = current.state[0].cost - settings.threshold if pilot >= 0 else math.inf
-            changed = True
+            move = _grow(manifold, pilots, settings, work)
+            index, growing = trial.state[0].count - 1, move != _NO_MOVE
             if not growing:
                 for k in range(current.state[0].count):
                     current.paths[k].tested = False
         if not growing:
-            dropped, goal = _propose_drop(manifold, pilots, settings, work), math.inf
-            if dropped < 0:
+            move, index = _prune(manifold, pilots, settings, work)
+            if move == _NO_MOVE:
                 break
 
 
 @kernel
-def _propose_growth(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
-) -> tuple[bool, int]:
-    """Make `trial` larger. Return whether it is, and the pilot to test it on, or -1 for no test."""
-    current, trial, residual, search = work.current, work.trial, work.residual, work.search
-    state, columns = trial.state[0], residual.columns
-    if state.bias_ridge == 0 and not pilots.steady and _shows_bias(pilots, residual):
+def _is_better(
+    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, move: int, index: int
+) -> bool:
+    """Whether to keep `trial`, which differs by path `index` of the larger hypothesis."""
+    larger, smaller = (work.trial, work.current) if move == _ONE_MORE else (work.current, work.trial)
+    path, antennas = larger.paths[index], work.samples.facts[0].antennas
+    column, needed = work.residual.columns[path.pilot], threshold_for(manifold, settings, larger, index)
+    gain = likelihood_gain(manifold, larger, smaller)
+    share = novelty(manifold, larger, smaller, path.pilot, work.search.waves)
+    noise = leakage(pilots, settings, work.residual, antennas, path.pilot, move == _ONE_FEWER)
+    if move == _ONE_MORE:
+        errors = tolerated_error(settings, column, antennas) / share if column.paths > 0 else 0.0
+        return (1 + noise) / gain + errors < 1 / needed
+
+    noise += column.colour * path.interference
+    evidence = gain / noise
+    if column.paths > 1:
+        explained = max(gain, share * column.energy / 2)
+        evidence = min(evidence, against_errors(settings, column, antennas, noise, explained))
+    return not evidence > needed
+
+
+@kernel
+def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace) -> int:
+    """Mend a fault, or add a path where the residual peaks, or split one."""
+    current, trial, residual = work.current, work.trial, work.residual
+    state, columns, antennas = trial.state[0], residual.columns, work.samples.facts[0].antennas
+    if state.bias_ridge == 0 and not pilots.steady and shows_bias(pilots, residual):
         state.bias_ridge = 2 / (2 + residual.total_power[0])
-        return True, -1
+        return _FORCED
+    if leave_out_broken(work.samples, residual):
+        return _FORCED
     if state.count == len(trial.paths):
-        return False, -1
+        return _NO_MOVE
 
     best, best_score = -1, 0.0
     for p in range(pilots.count):
         column = columns[p]
-        limit = _score_limit(manifold, pilots, settings, work, p)
-        promising = column.score > _WORTH_ADDING * limit * search.grid_loss
-        # Beside a path, or among few antennas, the score falls short of what a fit gains.
-        promising |= column.paths > 0 and column.excess / 2 > limit
-        # Energy from all around is scattering, not paths.
-        stands_out = column.score * column.freedom / column.misfit > settings.threshold
-        is_diffuse = 16 * column.score < column.excess and not stands_out and column.paths > 1
-        has_room = column.paths < settings.paths_per_pilot
-        if promising and has_room and not (is_diffuse or column.tested) and column.score > best_score:
-            best, best_score = p, column.score
+        is_open = column.paths < settings.paths_per_pilot and not column.tested
+        if is_open and column.score > best_score:
+            limit = _score_limit(pilots, settings, residual, antennas, p)
+            if _is_promising(settings, column, limit, work.search.grid_loss):
+                best, best_score = p, column.score
     if best >= 0:
         columns[best].tested = True
-        tested = best
         for p in range(pilots.count):
             column = columns[p]
             is_peer = column.paths == 0 and column.score > PEER_SHARE * best_score
-            is_peer &= column.score > _CERTAIN * _score_limit(manifold, pilots, settings, work, p)
+            is_peer &= column.score > _CERTAIN * _score_limit(pilots, settings, residual, antennas, p)
             if (p == best or is_peer) and state.count < len(trial.paths):
-                direction, output = strongest(
-                    manifold, search, residual.gradient, p, CANDIDATE_TOLERANCE
-                )
-                add_path(trial, p, output / column.information, direction)
-                tested = -1 if p != best else tested
-        return True, tested
+                found = strongest(manifold, work.search, residual.gradient, p, CANDIDATE_TOLERANCE)
+                add_path(trial, p, found[1] / column.information, found[0])
+        return _ONE_MORE if state.count == current.state[0].count + 1 else _FORCED
 
     for k in range(state.count):
         path = current.paths[k]
-        limit = _score_limit(manifold, pilots, settings, work, path.pilot)
+        limit = _score_limit(pilots, settings, residual, antennas, path.pilot)
         has_room = columns[path.pilot].paths < settings.paths_per_pilot
         if path.split_score > _WORTH_SPLITTING * limit and has_room and not path.tested:
             path.tested = True
             _split(manifold, trial, k)
-            return True, path.pilot
-    return False, -1
+            return _ONE_MORE
+    return _NO_MOVE
 
 
 @kernel
-def _shows_bias(pilots: PilotTable, residual: Residual) -> bool:
-    """Whether the antennas have DC, each its own or all the same, beyond what pilots leak to it."""
-    count, gradient = pilots.count, residual.gradient
-    bias, leak, common_leak = residual.columns[count], 0.0, 0.0
-    for p in range(count):
-        column, overlap = residual.columns[p], pilots.overlap[count, p]
-        leak += math.sqrt(overlap * column.excess)
-        common_leak += math.sqrt(overlap * column.score) if column.excess > 0 else 0.0
-    common = 0j
-    for m in range(gradient.shape[1]):
-        common += complex(gradient[2 * count, m], gradient[2 * count + 1, m])
-    common_misfit = power_of(common) / bias.information - 2 * common_leak**2
-    return bias.misfit - leak**2 > chi_square_limit(
-        bias.freedom, residual.sigmas
-    ) or common_misfit > chi_square_limit(2.0, residual.sigmas)
+def _score_limit(
+    pilots: PilotTable, settings: Settings, residual: Residual, antennas: int, pilot: int
+) -> float:
+    """The score at which one more path on a pilot would just be kept."""
+    column = residual.columns[pilot]
+    errors = tolerated_error(settings, column, antennas) * column.energy / 2
+    errors += leakage(pilots, settings, residual, antennas, pilot, False)
+    # A narrowband path that is still missing looks like coloured noise, so trust that only so far.
+    return settings.threshold * (min(column.colour, 4.0) + errors)
+
+
+@kernel
+def _is_promising(settings: Settings, column: Any, limit: float, grid_loss: float) -> bool:
+    stands_out = column.score * column.freedom / column.misfit > settings.threshold
+    if column.paths > 1 and 16 * column.score < column.excess and not stands_out:
+        return False  # energy from all around is scattering, not paths
+    # Beside a path, or among few antennas, the score falls short of what a fit gains.
+    is_beside = column.paths > 0 and column.excess / 2 > limit
+    return is_beside or column.score > _WORTH_ADDING * grid_loss * limit
 
 
 @kernel
@@ -148,104 +161,66 @@ def _split(manifold: Manifold, hypothesis: Hypothesis, index: int) -> None:
 
 
 @kernel
-def _propose_drop(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace) -> int:
-    """Take the most doubtful untested path out of `trial`. Return its index, or -1."""
-    current, trial, waves = work.current, work.trial, work.search.waves
+def _prune(
+    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
+) -> tuple[int, int]:
+    """Drop all but one of a pilot's paths if errors explain them, or else the most doubtful path."""
+    current, residual, antennas = work.current, work.residual, work.samples.facts[0].antennas
+    for p in range(pilots.count):
+        if residual.columns[p].paths > 2 and _collapse(manifold, settings, work, p):
+            return _FORCED, -1
+
     weakest, least = -1, _CERTAIN * settings.threshold
     for k in range(current.state[0].count):
         path = current.paths[k]
-        column = work.residual.columns[path.pilot]
-        errors = _error_power(manifold, pilots, settings, work, path.pilot, True)
-        noise = column.colour * path.interference + errors * column.information / 2
-        if not path.tested and path.strength / noise < least:
-            weakest, least = k, path.strength / noise
+        column = residual.columns[path.pilot]
+        noise = column.colour * path.interference
+        noise += leakage(pilots, settings, residual, antennas, path.pilot, True)
+        evidence = path.strength / noise
+        if column.paths > 1:
+            evidence = against_errors(settings, column, antennas, noise, path.strength)
+        if not path.tested and not evidence > least:
+            weakest, least = k, evidence
     if weakest < 0:
-        return -1
+        return _NO_MOVE, -1
+    current.paths[weakest].tested = True
+    _drop(manifold, work.trial, weakest, work.search.waves)
+    return _ONE_FEWER, weakest
 
-    path = current.paths[weakest]
-    path.tested = True
-    remove_path(trial, weakest)
-    # The most similar path on its pilot takes over what it can of the gain.
-    heir, inheritance = -1, 0j
-    steer(manifold, direction_of(path), waves, 0)
+
+@kernel
+def _collapse(manifold: Manifold, settings: Settings, work: Workspace, pilot: int) -> bool:
+    """Paths that fit a gain error prop each other up, so they are also tested all together."""
+    trial, waves, column = work.trial, work.search.waves, work.residual.columns[pilot]
+    gain, direction = 0j, (0.0, 0.0, 0.0)
     for k in range(trial.state[0].count):
-        if trial.paths[k].pilot == path.pilot:
-            steer(manifold, direction_of(trial.paths[k]), waves, 1)
+        if trial.paths[k].pilot == pilot:
+            steer(manifold, direction_of(trial.paths[k]), waves, 0)
+            alone = inner(waves, 0, work.residual.channel, pilot) / manifold.antennas
+            if power_of(alone) > power_of(gain):
+                gain, direction = alone, direction_of(trial.paths[k])
+    explained = (1 - power_of(gain) / column.power) * column.energy / 2
+    antennas = work.samples.facts[0].antennas
+    evidence = against_errors(settings, column, antennas, column.colour, explained)
+    if evidence > (column.paths - 1) * settings.split_threshold:
+        return False
+    for k in range(trial.state[0].count - 1, -1, -1):
+        if trial.paths[k].pilot == pilot:
+            remove_path(trial, k)
+    add_path(trial, pilot, gain, direction)
+    return True
+
+
+@kernel
+def _drop(manifold: Manifold, hypothesis: Hypothesis, index: int, waves: Any) -> None:
+    """Remove a path. The most similar one on its pilot takes over what it can of the gain."""
+    path, heir, inheritance = hypothesis.paths[index], index, 0j
+    steer(manifold, direction_of(path), waves, 0)
+    for k in range(hypothesis.state[0].count):
+        if k != index and hypothesis.paths[k].pilot == path.pilot:
+            steer(manifold, direction_of(hypothesis.paths[k]), waves, 1)
             likeness = inner(waves, 1, waves, 0) / manifold.antennas
             if power_of(likeness) > power_of(inheritance):
                 heir, inheritance = k, likeness
-    if heir >= 0:
-        trial.paths[heir].gain += inheritance * path.gain
-    return weakest
-
-
-@inline
-def _is_needed(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, index: int
-) -> bool:
-    """Whether `current`'s path earns its place against `trial`, which lacks it."""
-    path = work.current.paths[index]
-    noise = work.residual.columns[path.pilot].colour * path.interference
-    errors = _error_power(manifold, pilots, settings, work, path.pilot, True)
-    evidence = _evidence(manifold, work.search, work.current, work.trial, path.pilot, noise, errors)
-    return evidence > settings.threshold
-
-
-@kernel
-def _evidence(
-    manifold: Manifold,
-    search: Search,
-    larger: Hypothesis,
-    smaller: Hypothesis,
-    pilot: int,
-    noise: float,
-    errors: float,
-) -> float:
-    """The log-likelihood that one more path adds, against noise and calibration error together.
-
-    Args:
-        noise: the noise that the path meets, over the white noise that the likelihood assumes.
-        errors: the power that calibration errors put in one beam, in `current`'s units.
-    """
-    state, waves = larger.state[0], search.waves
-    gain = smaller.state[0].cost - state.cost
-    # Bartlett's correction: with few telling samples, a parameter gains more than its share.
-    parameters = state.count * (2 + manifold.freedom) + (state.bias_ridge > 0) * 2 * manifold.antennas
-    gain /= noise * (1 + parameters / state.weight)
-    if not gain > 0:
-        return 0.0
-    write_column(manifold, larger, pilot, waves, 1, waves)
-    write_column(manifold, smaller, pilot, waves, 2, waves)
-    novelty = dot(waves, 1, waves, 1)
-    if paths_on(smaller, pilot) > 0:
-        novelty -= power_of(inner(waves, 2, waves, 1)) / dot(waves, 2, waves, 2)
-    return 1 / (1 / gain + errors * manifold.antennas / max(novelty, 1e-300))
-
-
-@kernel
-def _error_power(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, pilot: int, seen: bool
-) -> float:
-    """The power that errors in the antennas' gains put in one beam of a pilot.
-
-    To add a path, errors are taken at their tolerance. To keep one, at what is `seen` if larger.
-    """
-    antennas, total = work.samples.facts[0].antennas, 0.0
-    for p in range(pilots.count):
-        column = work.residual.columns[p]
-        # A pilot's only path is not made by its own errors.
-        if column.paths > (1 if seen and p == pilot else 0):
-            variance = max(settings.tolerance, relative_error(column, antennas) if seen else 0.0)
-            total += pilots.overlap[pilot, p] * variance * column.power
-    return total / antennas
-
-
-@kernel
-def _score_limit(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, pilot: int
-) -> float:
-    """The score at which one more path on a pilot would just be kept."""
-    column = work.residual.columns[pilot]
-    errors = _error_power(manifold, pilots, settings, work, pilot, False)
-    # A narrowband path that is still missing looks like coloured noise, so trust that only so far.
-    return settings.threshold * (min(column.colour, 4.0) + errors * column.information / 2)
+    hypothesis.paths[heir].gain += inheritance * path.gain
+    remove_path(hypothesis, index)

@@ -147,7 +147,7 @@ def _finish(
     report(manifold, pilots, current, gamp.channel, deviation, reports, 0)
     summary = reports.summary[0]
     summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
-    summary.bad_antenna = facts.stuck
+    summary.bad_antenna = facts.broken
     summary.status = judge_directions(manifold, current)
 
 

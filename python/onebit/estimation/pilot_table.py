@@ -27,7 +27,7 @@ def tabulate_pilots(pilots: np.ndarray) -> PilotTable:
     basis = np.stack([rows, 1j * rows], axis=1).astype(np.complex64).view(np.float32)
     correlation = rows @ rows.conj().T / snapshots
     overlap = abs(correlation).astype(float) ** 2
-    lags = min(_LONGEST_LAG, snapshots // 2)
+    lags = min(_LONGEST_LAG, snapshots // 4)
     spectrum = abs(fft.fft(rows, fft.next_fast_len(snapshots + lags))) ** 2
     return PilotTable(
         count=count,

@@ -76,7 +76,7 @@ def estimate_frames(
 def _find_candidates(
     manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
 ) -> None:
-    """Start `work.current` with the strongest wave in each of EM-GAMP's strong columns."""
+    """Start `work.trial` with the strongest wave in each of EM-GAMP's strong columns."""
     gamp, search, facts = work.gamp, work.search, work.samples.facts[0]
     noise = facts.power / 2
     if facts.kind != SIGNS and settings.noise_variance > 0:
@@ -89,14 +89,14 @@ def _find_candidates(
     update_channel(manifold, gamp, gamp.noisy)
     scan(search, gamp.channel[: 2 * pilots.count])
     level_gain, top = math.sqrt(2 / noise), 0.0
-    start_empty(work.current, level_gain)
+    start_empty(work.trial, level_gain)
     for p in range(pilots.count):
         top = max(top, search.peak[p])
     for p in range(pilots.count):
         noise_limit = settings.threshold * gamp.noise[p] * manifold.antennas
         if math.inf > search.peak[p] > max(noise_limit, PEER_SHARE * top):
             direction, output = strongest(manifold, search, gamp.channel, p, CANDIDATE_TOLERANCE)
-            add_path(work.current, p, output * level_gain / manifold.antennas, direction)
+            add_path(work.trial, p, output * level_gain / manifold.antennas, direction)
 
 
 @kernel

@@ -10,10 +10,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from .compiler import inline, kernel
-from .fit import pair_information
+from .fit import pair_information, weigh_row
 from .hypothesis import Hypothesis, direction_of, paths_on, write_column
-from .lanes import LANES, add_product, aligned_zeros, lane_sum, load, padded, splat
-from .linear import copy, dot, inner, multiply, power_of
+from .lanes import aligned_zeros, padded
+from .linear import accumulate, clear, copy, dot, inner, multiply, power_of
 from .manifold import Manifold, differentiate, shifted, steer, tangents
 from .pilot_table import PilotTable
 from .samples import Samples
@@ -21,6 +21,8 @@ from .search import Search, scan
 
 # |correlation|² times the sample count: white noise exceeds this once in 160,000 lags.
 _CORRELATED = 12.0
+# What a sign is worth, in unquantized samples, at about 5 dB; at 12 dB it is half of this.
+_SATURATING = 0.4
 
 _COLUMN = np.dtype(
     [
@@ -34,6 +36,7 @@ _COLUMN = np.dtype(
         ("freedom", "f8"),  # the misfit's degrees of freedom
         ("excess", "f8"),  # the misfit beyond what noise gives, where significant; or 0
         ("colour", "f8"),  # the noise after despreading, over the white noise's
+        ("saturation", "f8"),  # 1; up to 2 as signs stop telling of amplitudes and tell only phases
         ("tested", "?"),
     ],
     align=True,
@@ -48,11 +51,11 @@ class Residual(NamedTuple):
     gradient: np.ndarray  # planes: d log p / d channel
     channel: np.ndarray  # planes
     antenna_misfit: np.ndarray  # χ² of each antenna, over the pilots in use
-    antenna_energy: np.ndarray
     total_power: np.ndarray  # one value: mean |z|²
-    antenna_terms: np.ndarray
+    column_misfit: np.ndarray
     products: np.ndarray
     information: np.ndarray
+    weighted: np.ndarray
 
 
 def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Residual:
@@ -63,11 +66,11 @@ def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Resid
         gradient=aligned_zeros(rows, width),
         channel=aligned_zeros(rows, width),
         antenna_misfit=aligned_zeros(width),
-        antenna_energy=aligned_zeros(width),
         total_power=np.zeros(1),
-        antenna_terms=aligned_zeros(2, width),
+        column_misfit=aligned_zeros(width),
         products=aligned_zeros(4, pilots.basis.shape[1]),
         information=aligned_zeros(4, width),
+        weighted=aligned_zeros(2, width),
     )
 
 
@@ -101,10 +104,12 @@ def examine(
     _measure_colour(pilots, samples, residual)
     residual.total_power[0] = mean_power(samples.mean, manifold.antennas)
     for m in range(len(residual.antenna_misfit)):
-        residual.antenna_misfit[m] = residual.antenna_energy[m] = 0
+        residual.antenna_misfit[m] = 0
 
+    telling = hypothesis.state[0].weight / (len(samples.level) * samples.facts[0].antennas)
     for p in range(count + 1):
         column = residual.columns[p]
+        column.saturation = 1 + min(max(_SATURATING - telling, 0.0) / (_SATURATING / 2), 1.0)
         column.paths, column.tested = paths_on(hypothesis, p), False
         write_column(manifold, hypothesis, p, residual.channel, p, search.waves)
         pair_information(pilots.basis, p, p, samples.weight, residual.products, residual.information)
@@ -151,7 +156,7 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
     x, y = residual.gradient[2 * p], residual.gradient[2 * p + 1]
     u, v = residual.channel[2 * p], residual.channel[2 * p + 1]
     gain_real, gain_imag = manifold.gains[0], manifold.gains[1]
-    misfits, energies = residual.antenna_terms[0], residual.antenna_terms[1]
+    misfits = residual.column_misfit
     total = total_misfit = total_energy = phase_misfit = f32(0)
     for m in range(x.size):
         # An antenna far from every threshold has almost no information; keep it invertible.
@@ -164,13 +169,12 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
         phase_misfit += turn * turn / (turn_information + f32(1e-20))
         total += f32(0.5) * (a + c) * (gain_real[m] * gain_real[m] + gain_imag[m] * gain_imag[m])
         total_misfit, total_energy = total_misfit + misfit, total_energy + energy
-        misfits[m], energies[m] = misfit, energy
+        misfits[m] = misfit
     column.information, column.energy = total, total_energy
     column.misfit, column.phase_misfit = total_misfit, phase_misfit
     if column.paths:
         for m in range(x.size):
             residual.antenna_misfit[m] += misfits[m] / f32(column.colour)
-            residual.antenna_energy[m] += energies[m] / f32(column.colour)
 
 
 @kernel
@@ -215,27 +219,28 @@ def _score_split(manifold: Manifold, waves: np.ndarray, residual: Residual, path
     along, across = tangents(manifold, direction_of(path))
     path.split_score = path.split_angle = 0.0
     for index in range(1 if manifold.freedom == 1 else 4):
-        angle = index * math.pi / 4
+        angle, score = index * math.pi / 4, 0.0
         way = shifted(shifted((0.0, 0.0, 0.0), math.cos(angle), along), math.sin(angle), across)
-        differentiate(manifold, way, -1j, waves, 0, 1)
-        differentiate(manifold, way, -1j, waves, 1, 2)
-        # Moments of the position x along `way`, for the part of x² that 1 and x do not span.
-        zeroth, first = _moment(residual, waves, 0, 0), _moment(residual, waves, 0, 1)
-        second, third = _moment(residual, waves, 1, 1), _moment(residual, waves, 1, 2)
-        fourth, skew = _moment(residual, waves, 2, 2), third - first * second / zeroth
-        novel = fourth - second * second / zeroth - skew * skew / (second - first * first / zeroth)
-        score = power_of(inner(waves, 2, residual.gradient, path.pilot)) / novel
-        if novel > 1e-4 * fourth and score > path.split_score:
+        # Signs tell more of a wave's phase than of its amplitude, so test the two apart.
+        for factor in (path.gain, 1j * path.gain):
+            clear(waves[2:4])
+            accumulate(waves, 1, factor, waves, 0)
+            differentiate(manifold, way, -1j, waves, 1, 2)
+            differentiate(manifold, way, -1j, waves, 2, 3)
+            score += _curvature_score(waves, residual, path.pilot)
+        if score > path.split_score:
             path.split_score, path.split_angle = score, angle
 
 
 @kernel
-def _moment(residual: Residual, waves: np.ndarray, i: int, j: int) -> float:
-    """Σ trace(information) Re(conj(wave i) wave j) over the antennas."""
-    total, information = splat(0), residual.information
-    for m in range(0, waves.shape[1], LANES):
-        trace = add_product(load(information, 0, m), splat(1), load(information, 3, m))
-        product = add_product(splat(0), load(waves, 2 * i, m), load(waves, 2 * j, m))
-        product = add_product(product, load(waves, 2 * i + 1, m), load(waves, 2 * j + 1, m))
-        total = add_product(total, trace, product)
-    return lane_sum(total)
+def _curvature_score(waves: np.ndarray, residual: Residual, pilot: int) -> float:
+    """Waves 1 to 3 are c, c x and c x². Score the part of the last that the others do not span."""
+    weighted = residual.weighted
+    weigh_row(residual.information, waves, 1, weighted, 0)
+    zeroth, first = dot(weighted, 0, waves, 1), dot(weighted, 0, waves, 2)
+    weigh_row(residual.information, waves, 3, weighted, 0)
+    second, third = dot(weighted, 0, waves, 1), dot(weighted, 0, waves, 2)
+    fourth, skew = dot(weighted, 0, waves, 3), third - first * second / zeroth
+    novel = fourth - second * second / zeroth - skew * skew / (second - first * first / zeroth)
+    slope = dot(waves, 3, residual.gradient, pilot)
+    return slope * slope / (2 * novel) if novel > 1e-4 * fourth else 0.0

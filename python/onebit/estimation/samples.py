@@ -22,7 +22,7 @@ _FACTS = np.dtype(
         ("outermost", "f8"),  # the level of the top cell, which has no upper edge
         ("power", "f8"),  # mean |level|²
         ("antennas", "i8"),  # those in use
-        ("stuck", "i8"),  # an antenna that was left out because it never changes, or -1
+        ("broken", "i8"),  # the worst antenna that was left out, or -1
         ("frozen_share", "f8"),  # of the I and Q streams, those that never change
     ],
     align=True,
@@ -115,7 +115,7 @@ def _mark_live(samples: Samples, used: np.ndarray, steady: bool) -> int:
             changed[m] = 1 if row >= 2 and (changed[m] > 0) | (values[m] != first[m]) else 0
 
     can_be_stuck = snapshots >= _SNAPSHOTS_TO_CALL_STUCK and not steady
-    facts.antennas, facts.stuck = 0, -1
+    facts.antennas, facts.broken = 0, -1
     streams = frozen = 0
     alike, previous = True, -1
     for m in range(len(used)):
@@ -127,7 +127,7 @@ def _mark_live(samples: Samples, used: np.ndarray, steady: bool) -> int:
                 alike &= level[0, m] == level[0, previous] and level[1, m] == level[1, previous]
             previous = m
             if changing == 0 and can_be_stuck:
-                facts.stuck = m
+                facts.broken = m
             else:
                 live[0, m] = 1
                 facts.antennas += 1

@@ -8,8 +8,8 @@ from .estimate import STATUSES
 from .hypothesis import Hypothesis, direction_of
 from .linear import power_of
 from .manifold import Manifold, distance_outside, dot3, lobe, shifted
-from .residual import Residual, chi_square_limit, relative_error
-from .samples import EXACT, OK, Samples
+from .residual import Residual, relative_error
+from .samples import CELLS, OK, SIGNS, Samples
 from .workspace import Settings
 
 _code = list(STATUSES).index
@@ -17,9 +17,8 @@ _FROZEN, _BAD_ANTENNA, _POOR_FIT = _code("frozen_signs"), _code("bad_antenna"), 
 _TOO_MANY, _AMBIGUOUS = _code("too_many_paths"), _code("ambiguous")
 _ENDFIRE, _UNRESOLVED = _code("endfire"), _code("unresolved")
 
-# Relative gain errors, as variances: of an array whose calibration is stale (12° RMS), and of one
-# antenna that is broken (a dead one has 1).
-_STALE, _BROKEN = math.radians(12) ** 2, 0.35
+# The variance of relative gain error beyond which a calibration is stale.
+_STALE = math.radians(12) ** 2
 _LEAST_FIT = 0.8
 # How many deviations away a wrong answer must be.
 _SIGMAS = 3.0
@@ -49,7 +48,11 @@ def judge(
         is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
         is_crowded |= is_full and error > 2 * settings.tolerance
     summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
-    summary.bad_antenna = facts.stuck if facts.stuck >= 0 else _worst_antenna(manifold, residual)
+    expected = 0
+    for is_used in settings.used:
+        expected += is_used
+    summary.fit *= antennas / expected
+    summary.bad_antenna = facts.broken
 
     if _is_frozen(manifold, samples, hypothesis):
         summary.status = _FROZEN
@@ -67,32 +70,11 @@ def judge(
 def _is_frozen(manifold: Manifold, samples: Samples, hypothesis: Hypothesis) -> bool:
     """Whether too few samples lie near a threshold, where alone they tell of their mean."""
     facts, state = samples.facts[0], hypothesis.state[0]
-    if facts.kind == EXACT or state.count == 0:
-        return False
+    if facts.kind != SIGNS:
+        return facts.kind == CELLS and facts.frozen_share >= 0.5
     parameters = state.count * (2 + manifold.freedom)
     is_clear = state.weight < 0.1 * len(samples.level) * facts.antennas
-    return facts.frozen_share >= 0.5 or (is_clear and state.weight < 2 * parameters)
-
-
-@kernel
-def _worst_antenna(manifold: Manifold, residual: Residual) -> int:
-    """The antenna that fits worst, if just a few fit badly; or -1."""
-    freedom = 0.0
-    for p in range(len(residual.columns) - 1):
-        freedom += 2 * (residual.columns[p].paths > 0)
-    limit = chi_square_limit(max(freedom, 2.0), residual.sigmas + 2)
-    worst, worst_error, broken, rest, rest_energy = -1, 0.0, 0, 0.0, 0.0
-    for m in range(manifold.antennas):
-        misfit, energy = residual.antenna_misfit[m], residual.antenna_energy[m]
-        error = (misfit - freedom) / energy
-        if misfit > limit and error > _BROKEN:
-            broken += 1
-            if error > worst_error:
-                worst, worst_error = m, error
-        else:
-            rest, rest_energy = rest + misfit - freedom, rest_energy + energy
-    stands_out = broken <= max(manifold.antennas // 4, 1) and rest < _BROKEN / 3 * rest_energy
-    return worst if stands_out else -1
+    return facts.frozen_share >= 0.5 or (is_clear and state.weight < parameters)
 
 
 @kernel

@@ -21,6 +21,12 @@ _MOST_PATHS_PER_PILOT = 16
 _LEAST_CAPACITY = 32
 # The prior variance of a gain behind one bit, per real part: an SNR of 40 dB.
 _SIGN_GAIN_VARIANCE = 1e4
+# In radians of RMS phase: paths within about a beamwidth are neighbours.
+NEIGHBOUR_PHASE = 2.0
+_NEIGHBOURHOODS = {
+    1: (2 * NEIGHBOUR_PHASE, 0.0),
+    2: (math.pi * NEIGHBOUR_PHASE, math.pi * NEIGHBOUR_PHASE**2),
+}
 
 
 class Settings(NamedTuple):
@@ -28,6 +34,7 @@ class Settings(NamedTuple):
     step: float
     noise_variance: float  # 0 where it is learnt
     threshold: float  # the log-likelihood that a path must add
+    split_threshold: float  # the same beside one other path, where there is less to search
     tolerance: float  # the variance of the antennas' relative gain errors that is to be expected
     paths_per_pilot: int
     used: np.ndarray  # the antennas whose gain is not zero
@@ -60,6 +67,7 @@ def new_settings(
         step=quantizer.step,
         noise_variance=noise_variance or 0.0,
         threshold=detection_threshold(manifold, false_alarm / pilots),
+        split_threshold=_level_exceeded(*_NEIGHBOURHOODS[manifold.freedom], false_alarm / 2),
         tolerance=math.radians(calibration_error_deg) ** 2,
         paths_per_pilot=min(max(determined, 1), _MOST_PATHS_PER_PILOT),
         used=used,
@@ -81,6 +89,10 @@ def detection_threshold(manifold: Manifold, chance: float) -> float:
     else:
         mean_face = (((a * b) ** 1.6 + (a * c) ** 1.6 + (b * c) ** 1.6) / 3) ** (1 / 1.6)
         length, area = 0.0, 4 * math.pi * mean_face
+    return _level_exceeded(length, area, chance)
+
+
+def _level_exceeded(length: float, area: float, chance: float) -> float:
     level = 10.0
     for _ in range(20):
         peaks = 1 + length * math.sqrt(level / math.pi) + area * (level - 0.5) / math.pi
