@@ -9,7 +9,7 @@ from .manifold import Manifold, Vector, angles, dot3, moved, resized, shifted
 
 # Calibration errors in radians RMS, and how likely each is before the frame is seen.
 _PHASE_ERRORS = (0.0, 0.026, 0.052, 0.105, 0.21, 0.42, 0.84, 1.7)
-_CHANCES = (0.7, 0.08, 0.12, 0.07, 0.02, 0.007, 0.002, 0.001)
+_CHANCES = (0.6, 0.09, 0.18, 0.1, 0.02, 0.007, 0.002, 0.001)
 # Angles are not linear in the direction at end-fire, so probe them this many deviations out.
 _PROBE = 2.0
 
@@ -21,13 +21,15 @@ def widening(column: Any, antennas: int, freedom: int) -> float:
     Few antennas leave few degrees of freedom to measure a calibration error by, so this is the
     posterior mean of the deviation, over the errors above.
     """
-    misfit, degrees = column.misfit / column.colour, column.freedom
+    misfit, energy, degrees = column.misfit, column.energy, column.freedom
     if column.paths == 1:
         # Only errors of phase turn a single path.
-        misfit, degrees = column.phase_misfit / column.colour, max(antennas - 1.0 - freedom, 0.0)
+        misfit, energy = column.phase_misfit, column.phase_energy
+        degrees = max(antennas - 1.0 - freedom, 0.0)
+    misfit, energy = misfit / column.colour, energy / (antennas * column.colour)
     top, total, deviation = -math.inf, 0.0, 0.0
     for index in range(len(_CHANCES)):
-        log_factor = math.log1p(_PHASE_ERRORS[index] ** 2 * column.energy / (antennas * column.colour))
+        log_factor = math.log1p(_PHASE_ERRORS[index] ** 2 * energy)
         belief = math.log(_CHANCES[index]) - (degrees * log_factor + misfit / math.exp(log_factor)) / 2
         if belief > top:
             total, deviation = total * math.exp(top - belief), deviation * math.exp(top - belief)

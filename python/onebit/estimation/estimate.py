@@ -14,6 +14,7 @@ STATUSES = {
     "nan": "a sample, or the power, is NaN or infinite",
     "all_zero": "every sample is zero",
     "constant": "the samples never change",
+    "no_lock": "periodic synchronisation found no pilot",
     "frozen_signs": "too little noise reaches the quantizer to fix angles and gains: add dither",
     "bad_antenna": "one antenna is dead or miswired, or a few are; `bad_antenna` is the worst",
     "poor_fit": "a few plane waves do not explain the frame: stale calibration, or scattering",

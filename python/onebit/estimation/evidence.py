@@ -8,16 +8,11 @@ import math
 from typing import Any
 
 from .compiler import kernel
-from .hypothesis import Hypothesis, direction_of, paths_on, write_column
-from .linear import dot, inner, power_of
+from .hypothesis import Hypothesis, direction_of
 from .manifold import Manifold, phase_spread, shifted
 from .pilot_table import PilotTable
-from .residual import Residual, relative_error
+from .residual import MOST_TRUSTED_NOISE, Residual
 from .workspace import NEIGHBOUR_PHASE, Settings
-
-# Beyond its tolerance, an error variance is less likely by this power of its size.
-_ERROR_PRIOR_SLOPE = 1.5
-_LEAST_TOLERANCE = 1e-6
 
 
 @kernel
@@ -33,69 +28,33 @@ def threshold_for(manifold: Manifold, settings: Settings, hypothesis: Hypothesis
 
 
 @kernel
-def likelihood_gain(manifold: Manifold, larger: Hypothesis, smaller: Hypothesis) -> float:
-    """With Bartlett's correction: among few telling samples a parameter gains more than its due."""
+def evidence(manifold: Manifold, larger: Hypothesis, smaller: Hypothesis, noise: float) -> float:
+    """For the paths that only `larger` has, in `noise` times the white noise."""
     state, null = larger.state[0], smaller.state[0]
     biases = 2 * manifold.antennas if state.bias_ridge > 0 else 0
-    parameters = state.count * (2 + manifold.freedom) + biases
-    return max(null.cost - state.cost, 0.0) / (1 + parameters / null.weight)
+    # Bartlett's correction: among few telling samples a parameter gains more than its due.
+    noise *= 1 + (state.count * (2 + manifold.freedom) + biases) / null.weight
+    return (null.cost - state.cost) / noise + null.doubt - state.doubt
 
 
 @kernel
-def novelty(
-    manifold: Manifold, larger: Hypothesis, smaller: Hypothesis, pilot: int, waves: Any
+def expected_noise(
+    pilots: PilotTable, settings: Settings, residual: Residual, antennas: int, pilot: int
 ) -> float:
-    """The share of a pilot's channel in `larger` that no multiple of that in `smaller` holds."""
-    if paths_on(smaller, pilot) == 0:
-        return 1.0
-    write_column(manifold, larger, pilot, waves, 1, waves)
-    write_column(manifold, smaller, pilot, waves, 2, waves)
-    likeness = power_of(inner(waves, 2, waves, 1)) / (dot(waves, 1, waves, 1) * dot(waves, 2, waves, 2))
-    return max(1 - likeness, 1e-12)
-
-
-@kernel
-def leakage(
-    pilots: PilotTable, settings: Settings, residual: Residual, antennas: int, pilot: int, seen: bool
-) -> float:
-    """What gain errors on other pilots add to this one's noise, over that noise.
-
-    Errors are taken at their tolerance, or at what is `seen` in the residual if that is larger.
-    """
-    total = 0.0
+    """The noise and tolerable gain errors in one beam of a pilot, over the white noise there."""
+    column, power = residual.columns[pilot], 0.0
     for p in range(pilots.count):
-        column = residual.columns[p]
-        if p != pilot and column.paths > 0:
-            variance = max(settings.tolerance, relative_error(column, antennas) if seen else 0.0)
-            total += pilots.overlap[pilot, p] * variance * column.power
-    return total * residual.columns[pilot].information / (2 * antennas)
+        power += pilots.overlap[pilot, p] * residual.columns[p].power
+    noise = min(max(column.colour, residual.floor[0]), MOST_TRUSTED_NOISE)
+    return noise + settings.tolerance * power * column.information / (2 * antennas)
 
 
 @kernel
-def tolerated_error(settings: Settings, column: Any, antennas: int) -> float:
-    """The share of a pilot's power that tolerable errors put in one beam.
-
-    A ripple of phase is two weak waves. Where amplitudes go unseen, one twice as strong will do.
-    """
-    return max(settings.tolerance, _LEAST_TOLERANCE) * column.saturation**2 / antennas
-
-
-@kernel
-def against_errors(
-    settings: Settings, column: Any, antennas: int, noise: float, explained: float
-) -> float:
-    """The evidence for paths that share a pilot with others, if the error variance is unknown.
-
-    Args:
-        noise: the column's noise, over white noise.
-        explained: the log-likelihood that the paths add in white noise.
-    """
-    least = tolerated_error(settings, column, antennas) * column.energy / 2
-    with_paths = without = math.inf
-    for octave in range(24):
-        variance = noise + least * 2.0**octave
-        doubt = antennas / column.saturation * math.log(variance)
-        doubt += _ERROR_PRIOR_SLOPE * octave * math.log(2)
-        with_paths = min(with_paths, doubt + column.misfit / 2 / variance)
-        without = min(without, doubt + (column.misfit / 2 + explained) / variance)
-    return without - with_paths
+def seen_noise(path: Any, residual: Residual) -> float:
+    """The noise that a path meets, over white noise, as the residual shows it."""
+    column = residual.columns[path.pilot]
+    noise = max(column.colour * path.interference, residual.floor[0])
+    if column.paths > 1:
+        # Scattering that is all around makes one more peak no path.
+        noise = max(noise, column.colour + column.excess / column.freedom)
+    return noise

@@ -2,8 +2,7 @@
 
 The parameters are each path's Re gain, Im gain and direction; then, where levels tell of the
 noise, a stretch of all gains and 1/σ together. The frame is (pilots) x (channel), so sums over
-snapshots are taken once per pair of pilots and not once per pair of parameters. A DC bias adds
-two parameters per antenna, which are eliminated before each solve.
+snapshots are taken once per pair of pilots and not once per pair of parameters.
 """
 
 import math
@@ -12,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import inline, kernel
-from .hypothesis import Hypothesis, assign, direction_of, new_hypothesis, point
+from .hypothesis import BIAS, ERROR, Hypothesis, assign, direction_of, new_hypothesis, point
 from .lanes import LANES, add_product, aligned_zeros, load, padded, splat, store
 from .likelihood import Totals, evaluate
-from .linear import accumulate, cholesky, clear, copy, dot, multiply, power_of, solve
+from .linear import accumulate, cholesky, clear, copy, dot, multiply, power_of, scale_antennas, solve
 from .manifold import Manifold, differentiate, moved, phase_spread, shifted, steer, tangents
+from .nuisance import Nuisance, eliminate, has_nuisance, learn_error_size, linearise, new_nuisance, project, recover_step, update_turn
 from .pilot_table import PilotTable
 from .samples import SIGNS, Samples
 from .search import LONGEST_STEP
@@ -35,6 +35,7 @@ class Fit(NamedTuple):
 
     sign_ridge: float  # the gains' prior precision, which holds them when signs are separable
     level_ridge: float  # the same where levels are known
+    tolerance: float  # the least variance of the errors in the antennas' gains
     learn_noise: bool
     slot_pilot: np.ndarray
     path_slot: np.ndarray
@@ -45,9 +46,7 @@ class Fit(NamedTuple):
     products: np.ndarray
     information: np.ndarray  # a 2 x 2 matrix per antenna
     weighted: np.ndarray  # planes, one row
-    coupling: np.ndarray  # planes: each parameter's mixed derivative with the bias
-    bias_curvature: np.ndarray
-    bias_slope: np.ndarray
+    nuisance: Nuisance
     hessian: np.ndarray
     slope: np.ndarray
     step: np.ndarray
@@ -55,12 +54,12 @@ class Fit(NamedTuple):
 
 
 def new_fit(
-    manifold: Manifold, pilots: PilotTable, capacity: int, ridges: tuple[float, float], learn: bool
+    manifold: Manifold, pilots: PilotTable, capacity: int, priors: tuple[float, float, float], learn: bool
 ) -> Fit:
     slots, rows = min(pilots.count, capacity) + 1, pilots.basis.shape[1]
     size, width = capacity * (2 + manifold.freedom) + 1, padded(manifold.antennas)
     return Fit(
-        *ridges,
+        *priors,
         learn_noise=learn,
         slot_pilot=np.zeros(slots, np.int64),
         path_slot=np.zeros(capacity, np.int64),
@@ -71,9 +70,7 @@ def new_fit(
         products=aligned_zeros(4, rows),
         information=aligned_zeros(4, width),
         weighted=aligned_zeros(2, width),
-        coupling=aligned_zeros(2 * size, width),
-        bias_curvature=aligned_zeros(2, width),
-        bias_slope=aligned_zeros(2, width),
+        nuisance=new_nuisance(manifold.antennas, rows, slots, size),
         hessian=np.zeros((size, size)),
         slope=np.zeros(size),
         step=np.zeros(size),
@@ -94,27 +91,28 @@ def refine(
 
     Afterwards its paths have their covariances, and `samples` holds its terms.
     """
-    slots = _assign_slots(pilots, fit, hypothesis)
+    state, slots = hypothesis.state[0], _assign_slots(pilots, fit, hypothesis)
     stretches = fit.learn_noise and samples.facts[0].kind != SIGNS
-    size = hypothesis.state[0].count * (2 + manifold.freedom) + stretches
+    size = state.count * (2 + manifold.freedom) + stretches
     totals = _evaluate(manifold, samples, fit, hypothesis, slots)
     for iteration in range(_MOST_STEPS + 1):
         _set_ridges(manifold, samples, fit, hypothesis)
         _build_equations(manifold, samples, fit, hypothesis, slots)
         if stretches:
             _add_stretch(manifold, samples, fit, hypothesis, slots, totals)
+        settled = state.error_ridge == 0 or learn_error_size(fit.nuisance, hypothesis, fit.tolerance)
         promise = _solve_step(fit, hypothesis, size)
-        hopeless = iteration > 2 and totals.cost - 20 * promise > goal
-        if not promise > _CONVERGED or hopeless or iteration == _MOST_STEPS:
+        hopeless = iteration > 1 and totals.cost - 20 * promise > goal
+        if (settled and not promise > _CONVERGED) or hopeless or iteration == _MOST_STEPS:
             break
 
         assign(hypothesis, fit.origin)
-        before = totals.cost + _penalty(hypothesis)
+        before = totals.cost + _penalty(hypothesis, True)
         length, improved = _safe_length(manifold, fit, hypothesis, stretches), False
         for retreat in range(_MOST_RETREATS + 1):
             _advance(manifold, fit, hypothesis, length * (retreat < _MOST_RETREATS), stretches)
             totals = _evaluate(manifold, samples, fit, hypothesis, slots)
-            improved = retreat < _MOST_RETREATS and totals.cost + _penalty(hypothesis) < before
+            improved = retreat < _MOST_RETREATS and totals.cost + _penalty(hypothesis, True) < before
             if improved:
                 break
             length *= 0.35
@@ -157,12 +155,16 @@ def _evaluate(
 ) -> Totals:
     state, channel = hypothesis.state[0], fit.channel[: 2 * slots]
     clear(channel)
+    if state.error_ridge > 0:
+        update_turn(fit.nuisance, hypothesis)
     for k in range(state.count):
         path, row = hypothesis.paths[k], k * (2 + manifold.freedom)
         steer(manifold, direction_of(path), fit.jacobian, row)
+        if state.error_ridge > 0:
+            scale_antennas(fit.jacobian[2 * row : 2 * row + 2], fit.nuisance.turn, False)
         accumulate(channel, fit.path_slot[k], path.gain, fit.jacobian, row)
     if state.bias_ridge > 0:
-        copy(hypothesis.bias, channel[2 * slots - 2 :])
+        accumulate(channel, slots - 1, 1 + 0j, hypothesis.nuisance, BIAS)
     multiply(fit.basis, True, channel, samples.mean)
     totals = evaluate(samples, samples.live, state.level_gain)
     state.cost, state.weight = totals.cost, totals.weight
@@ -178,9 +180,11 @@ def _set_ridges(manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypo
 
 
 @kernel
-def _penalty(hypothesis: Hypothesis) -> float:
-    """-log prior."""
-    total = hypothesis.state[0].bias_ridge * dot(hypothesis.bias, 0, hypothesis.bias, 0)
+def _penalty(hypothesis: Hypothesis, with_errors: bool) -> float:
+    """-log prior. The errors' part is the only one that a stretch leaves alone."""
+    state, nuisance = hypothesis.state[0], hypothesis.nuisance
+    total = state.bias_ridge * dot(nuisance, BIAS, nuisance, BIAS)
+    total += with_errors * state.error_ridge * dot(nuisance, ERROR, nuisance, ERROR)
     for k in range(hypothesis.state[0].count):
         total += hypothesis.paths[k].ridge * power_of(hypothesis.paths[k].gain)
     return total / 2
@@ -204,26 +208,20 @@ def _build_equations(
         for i in range(row, row + per_path):
             fit.slope[i] = dot(jacobian, i, fit.despread, fit.path_slot[k])
 
-    bias_slot = slots - 1 if state.bias_ridge > 0 else -1
-    for p in range(slots):
-        for q in range(p, slots):
+    signals = slots - (state.bias_ridge > 0)
+    for p in range(signals):
+        for q in range(p, signals):
             pair_information(fit.basis, p, q, samples.weight, fit.products, fit.information)
             for i in range(count * per_path):
-                if fit.path_slot[i // per_path] != p:
-                    continue
-                if q == bias_slot:
-                    weigh_row(fit.information, jacobian, i, fit.coupling, i)
-                    continue
-                weigh_row(fit.information, jacobian, i, fit.weighted, 0)
-                for j in range(i if p == q else 0, count * per_path):
-                    if fit.path_slot[j // per_path] == q:
-                        hessian[i, j] = hessian[j, i] = dot(fit.weighted, 0, jacobian, j)
-    if bias_slot >= 0:
-        for part in range(2):
-            for m in range(fit.information.shape[1]):
-                pull = state.bias_ridge * hypothesis.bias[part, m]
-                fit.bias_curvature[part, m] = fit.information[3 * part, m] + state.bias_ridge
-                fit.bias_slope[part, m] = fit.despread[2 * bias_slot + part, m] - pull
+                if fit.path_slot[i // per_path] == p:
+                    weigh_row(fit.information, jacobian, i, fit.weighted, 0)
+                    for j in range(i if p == q else 0, count * per_path):
+                        if fit.path_slot[j // per_path] == q:
+                            hessian[i, j] = hessian[j, i] = dot(fit.weighted, 0, jacobian, j)
+    if has_nuisance(hypothesis):
+        channel, weight = fit.channel[: 2 * slots], samples.weight
+        linearise(fit.nuisance, hypothesis, fit.basis, channel, weight, jacobian, fit.path_slot, per_path)
+        project(fit.nuisance, fit.despread[: 2 * slots], fit.nuisance.slope)
 
     for k in range(count):
         path, row = hypothesis.paths[k], k * per_path
@@ -254,7 +252,7 @@ def _add_stretch(
     float32 would not survive at a high SNR.
     """
     state, per_path = hypothesis.state[0], 2 + manifold.freedom
-    last, prior = state.count * per_path, 2 * _penalty(hypothesis)
+    last, prior = state.count * per_path, 2 * _penalty(hypothesis, False)
     multiply(fit.basis, False, samples.cross, fit.despread[: 2 * slots])
     for i in range(last):
         path = hypothesis.paths[i // per_path]
@@ -263,44 +261,25 @@ def _add_stretch(
         fit.hessian[last, i] = mixed + path.ridge * part
     fit.hessian[last, last] = totals.stretch_curvature + prior + 1e-3
     fit.slope[last] = -totals.stretch_slope - prior
-    if state.bias_ridge > 0:
-        copy(fit.despread[2 * slots - 2 : 2 * slots], fit.coupling[2 * last :])
-        accumulate(fit.coupling, last, complex(state.bias_ridge), hypothesis.bias, 0)
+    if has_nuisance(hypothesis):
+        coupling = fit.nuisance.coupling[4 * last : 4 * last + 4]
+        project(fit.nuisance, fit.despread[: 2 * slots], coupling)
+        accumulate(coupling, BIAS, complex(state.bias_ridge), hypothesis.nuisance, BIAS)
 
 
 @kernel
 def _solve_step(fit: Fit, hypothesis: Hypothesis, size: int) -> float:
-    """Find Newton's step, and return the fall in cost that it promises.
-
-    The bias's step replaces its slope.
-    """
-    has_bias, promise = hypothesis.state[0].bias_ridge > 0, 0.0
-    if has_bias:
-        for i in range(size):
-            _divide(fit.coupling[2 * i : 2 * i + 2], fit.bias_curvature, fit.weighted)
-            fit.slope[i] -= dot(fit.weighted, 0, fit.bias_slope, 0)
-            for j in range(i + 1):
-                fit.hessian[i, j] -= dot(fit.weighted, 0, fit.coupling, j)
-        _divide(fit.bias_slope, fit.bias_curvature, fit.weighted)
-        promise = dot(fit.weighted, 0, fit.bias_slope, 0)
+    """Find Newton's step, and return the fall in cost that it promises."""
+    promise = 0.0
+    if has_nuisance(hypothesis):
+        promise = eliminate(fit.nuisance, hypothesis, fit.hessian, fit.slope, size)
     for i in range(size):
         fit.step[i] = fit.slope[i]
     cholesky(fit.hessian, size)
     solve(fit.hessian, size, fit.step)
     for i in range(size):
         promise += fit.step[i] * fit.slope[i]
-        if has_bias:
-            accumulate(fit.bias_slope, 0, complex(-fit.step[i]), fit.coupling, i)
-    if has_bias:
-        _divide(fit.bias_slope, fit.bias_curvature, fit.bias_slope)
     return promise / 2
-
-
-@kernel
-def _divide(numerator: np.ndarray, denominator: np.ndarray, out: np.ndarray) -> None:
-    for part in range(2):
-        for m in range(out.shape[1]):
-            out[part, m] = numerator[part, m] / denominator[part, m]
 
 
 @inline
@@ -314,6 +293,9 @@ def _safe_length(manifold: Manifold, fit: Fit, hypothesis: Hypothesis, stretches
         excess = max(excess, phase_spread(manifold, shift) / LONGEST_STEP)
     if stretches:
         excess = max(excess, -2 * fit.step[count * per_path])
+    if has_nuisance(hypothesis):
+        error_step = recover_step(fit.nuisance, fit.step, count * per_path + stretches)
+        excess = max(excess, error_step / LONGEST_STEP)
     return 1 / excess
 
 
@@ -336,9 +318,10 @@ def _advance(
         across = step[row + 3] if manifold.freedom == 2 else 0.0
         point(path, moved(manifold, direction_of(path), turn * step[row + 2], turn * across))
         path.gain = gain
-    if state.bias_ridge > 0:
-        accumulate(hypothesis.bias, 0, complex(growth), fit.origin.bias, 0)
-        accumulate(hypothesis.bias, 0, complex(length), fit.bias_slope, 0)
+    if has_nuisance(hypothesis):
+        accumulate(hypothesis.nuisance, BIAS, complex(growth), fit.origin.nuisance, BIAS)
+        for row in (BIAS, ERROR):
+            accumulate(hypothesis.nuisance, row, complex(length), fit.nuisance.slope, row)
 
 
 @kernel

@@ -14,7 +14,7 @@ from .compiler import kernel
 from .geometry import Geometry
 from .lanes import LANES, aligned_zeros, padded
 from .likelihood import evaluate
-from .linear import accumulate, clear, copy, dot, multiply
+from .linear import accumulate, clear, copy, dot, multiply, scale_antennas
 from .manifold import Manifold
 from .pilot_table import PilotTable
 from .prior import Prior, denoise, learn, new_prior, reset_prior
@@ -52,6 +52,7 @@ class Schedule(NamedTuple):
     damping: float  # the share of each new message that is taken
     tolerance: float  # stop when |change of x̂|² / |x̂|² falls below
     learn_noise: bool
+    dense: bool  # start from a prior that is nearly Gaussian, not from a sparse one
 
 
 def new_gamp(geometry: Geometry, pilots: int, snapshots: int) -> Gamp:
@@ -103,7 +104,7 @@ def run_gamp(
     columns = 0
     for p in range(pilots.count):
         columns += gamp.free[p]
-    reset_prior(gamp.prior, signal_power / columns)
+    reset_prior(gamp.prior, signal_power / columns, schedule.dense)
     for p in range(pilots.count):
         gamp.variance[p] = signal_power / columns * gamp.free[p]
     clear(gamp.estimate)
@@ -134,19 +135,9 @@ def update_channel(manifold: Manifold, gamp: Gamp, bins: np.ndarray) -> None:
     """Set the channel to gains * F^H bins + known."""
     apply(gamp.from_bins, bins, gamp.temporary, gamp.scratch)
     copy(gamp.known, gamp.channel)
-    _add_times_gains(manifold, f32(1), gamp.temporary, gamp.channel)
-
-
-@kernel
-def _add_times_gains(manifold: Manifold, sign: f32, source: np.ndarray, out: np.ndarray) -> None:
-    """out += source * gains, or * conj(gains) if `sign` is -1."""
-    gain_real, gain_imag = manifold.gains[0], manifold.gains[1]
-    for row in range(0, len(source), 2):
-        real, imag, out_real, out_imag = source[row], source[row + 1], out[row], out[row + 1]
-        for m in range(real.size):
-            a, b, x, y = gain_real[m], sign * gain_imag[m], real[m], imag[m]
-            out_real[m] += a * x - b * y
-            out_imag[m] += a * y + b * x
+    scale_antennas(gamp.temporary, manifold.gains, False)
+    for p in range(len(gamp.free)):
+        accumulate(gamp.channel, p, 1 + 0j, gamp.temporary, p)
 
 
 @kernel
@@ -194,9 +185,8 @@ def _weigh(samples: Samples, gamp: Gamp, damping: float) -> float:
 @kernel
 def _back_project(manifold: Manifold, pilots: PilotTable, gamp: Gamp) -> None:
     """Lines 10 and 11: ν^r, and r̂ = x̂ + ν^r A^H ŝ."""
-    multiply(pilots.basis, False, gamp.residual, gamp.noisy)
-    clear(gamp.temporary)
-    _add_times_gains(manifold, f32(-1), gamp.noisy, gamp.temporary)
+    multiply(pilots.basis, False, gamp.residual, gamp.temporary)
+    scale_antennas(gamp.temporary, manifold.gains, True)
     apply(gamp.to_bins, gamp.temporary, gamp.temporary, gamp.scratch)
     copy(gamp.estimate, gamp.noisy)
     for p in range(pilots.count):

@@ -1,4 +1,4 @@
-"""A hypothesis about a frame: its paths, its noise level and the receivers' DC bias.
+"""A hypothesis about a frame: its paths, its noise level and the receivers' faults.
 
 Gains are in noise deviations of one real part, for pilots and antenna gains of unit power, and
 refer to the array's centre, where their phase does not depend on the direction.
@@ -12,6 +12,8 @@ from .compiler import inline, kernel
 from .lanes import aligned_zeros, padded
 from .linear import accumulate, clear, copy
 from .manifold import Manifold, Vector, steer
+
+BIAS, ERROR = range(2)
 
 _PATH = np.dtype(
     [
@@ -36,7 +38,10 @@ _STATE = np.dtype(
         ("count", "i8"),
         ("level_gain", "f8"),  # 1/σ: one level in noise deviations
         ("bias_ridge", "f8"),  # the precision of the bias's prior; 0 while no bias is fitted
+        ("error_ridge", "f8"),  # the same for the errors in the antennas' gains
+        ("error_freedom", "f8"),  # how many of those errors the frame determines
         ("cost", "f8"),  # -log likelihood
+        ("doubt", "f8"),  # what integrating the errors out adds to the cost
         ("weight", "f8"),  # how many unquantized real samples the frame is worth
     ],
     align=True,
@@ -46,12 +51,12 @@ _STATE = np.dtype(
 class Hypothesis(NamedTuple):
     paths: np.ndarray
     state: np.ndarray
-    bias: np.ndarray  # planes
+    nuisance: np.ndarray  # planes: rows BIAS and ERROR
 
 
 def new_hypothesis(capacity: int, antennas: int) -> Hypothesis:
-    bias = aligned_zeros(2, padded(antennas))
-    return Hypothesis(np.zeros(capacity, _PATH), np.zeros(1, _STATE), bias)
+    nuisance = aligned_zeros(4, padded(antennas))
+    return Hypothesis(np.zeros(capacity, _PATH), np.zeros(1, _STATE), nuisance)
 
 
 @inline
@@ -68,7 +73,16 @@ def point(path: Any, direction: Vector) -> None:
 def start_empty(hypothesis: Hypothesis, level_gain: float) -> None:
     state = hypothesis.state[0]
     state.count, state.level_gain, state.bias_ridge = 0, level_gain, 0.0
-    clear(hypothesis.bias)
+    state.error_ridge = state.doubt = 0.0
+    clear(hypothesis.nuisance)
+
+
+@kernel
+def allow_errors(hypothesis: Hypothesis, variance: float) -> None:
+    """Fit an error in each antenna's gain, starting at this variance; 0 stops that."""
+    state = hypothesis.state[0]
+    state.error_ridge, state.doubt = 1 / variance if variance > 0 else 0.0, 0.0
+    clear(hypothesis.nuisance[2 * ERROR :])
 
 
 @kernel
@@ -76,7 +90,7 @@ def assign(source: Hypothesis, target: Hypothesis) -> None:
     target.state[0] = source.state[0]
     for k in range(source.state[0].count):
         target.paths[k] = source.paths[k]
-    copy(source.bias, target.bias)
+    copy(source.nuisance, target.nuisance)
 
 
 @kernel

@@ -90,10 +90,30 @@ def accumulate(target: np.ndarray, i: int, factor: complex, source: np.ndarray, 
 
 
 @kernel
+def scale_antennas(planes: np.ndarray, gains: np.ndarray, conjugate: bool) -> None:
+    """Multiply every complex row by the one in `gains`, or by its conjugate."""
+    zero, minus = splat(0), splat(-1)
+    for m in range(0, planes.shape[1], LANES):
+        a, b = load(gains, 0, m), add_product(zero, splat(1 - 2 * conjugate), load(gains, 1, m))
+        minus_b = add_product(zero, minus, b)
+        for row in range(0, len(planes), 2):
+            x, y = load(planes, row, m), load(planes, row + 1, m)
+            store(planes, row, m, add_product(add_product(zero, a, x), minus_b, y))
+            store(planes, row + 1, m, add_product(add_product(zero, a, y), b, x))
+
+
+@kernel
 def clear(planes: np.ndarray) -> None:
     flat = flatten(planes)
     for i in range(flat.size):
         flat[i] = 0
+
+
+@kernel
+def scale(planes: np.ndarray, factor: float) -> None:
+    flat = flatten(planes)
+    for i in range(flat.size):
+        flat[i] *= factor
 
 
 @kernel

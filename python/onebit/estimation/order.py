@@ -9,10 +9,10 @@ import math
 from typing import Any
 
 from .compiler import kernel
-from .evidence import against_errors, leakage, likelihood_gain, novelty, threshold_for, tolerated_error
+from .evidence import evidence, seen_noise, threshold_for, expected_noise
 from .faults import leave_out_broken, shows_bias
 from .fit import refine
-from .hypothesis import Hypothesis, add_path, assign, direction_of, point, remove_path
+from .hypothesis import Hypothesis, add_path, allow_errors, assign, direction_of, point, remove_path
 from .linear import inner, power_of
 from .manifold import Manifold, moved, phase_spread, shifted, steer, tangents
 from .pilot_table import PilotTable
@@ -20,10 +20,12 @@ from .residual import Residual, examine
 from .search import strongest
 from .workspace import Settings, Workspace
 
-_NO_MOVE, _FORCED, _ONE_MORE, _ONE_FEWER = range(4)
+_NO_MOVE, _FORCED, _ONE_MORE, _ONE_FEWER, _COLLAPSE = range(5)
+_GROWING, _COLLAPSING, _PRUNING, _DONE = range(4)
+_MOVES_PER_PATH = 16
 
 # Shares of the threshold that a score must reach before a full fit is spent on it.
-_WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.3
+_WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.35
 # A path whose score or Wald test passes the threshold by this factor needs no fit of its own.
 _CERTAIN = 2.0
 # Harmonics of the signs are at least 9.5 dB down, so what is within this share of the strongest
@@ -39,48 +41,50 @@ def select_paths(manifold: Manifold, pilots: PilotTable, settings: Settings, wor
     """Turn the candidates in `work.trial` into `work.current`, the paths that the frame supports."""
     current, trial = work.current, work.trial
     least_gain = min(settings.threshold, settings.split_threshold)
-    move, index, growing = _FORCED, -1, True
-    for _ in range(16 * len(current.paths) + 4 * pilots.count):
+    move, index, stage = _FORCED, -1, _GROWING
+    for moves in range(_MOVES_PER_PATH * (len(current.paths) + pilots.count), -1, -1):
         goal = current.state[0].cost - least_gain if move == _ONE_MORE else math.inf
         refine(manifold, pilots, work.samples, work.fit, trial, goal)
         if move == _FORCED or _is_better(manifold, pilots, settings, work, move, index):
             assign(trial, current)
             examine(manifold, pilots, work.samples, work.search, current, work.residual)
-
         assign(current, trial)
-        if growing:
-            move = _grow(manifold, pilots, settings, work)
-            index, growing = trial.state[0].count - 1, move != _NO_MOVE
-            if not growing:
-                for k in range(current.state[0].count):
-                    current.paths[k].tested = False
-        if not growing:
-            move, index = _prune(manifold, pilots, settings, work)
+
+        move = _NO_MOVE
+        if stage == _GROWING:
+            move, index = _grow(manifold, pilots, settings, work), trial.state[0].count - 1
             if move == _NO_MOVE:
+                stage = _COLLAPSING
+                move = _start_pruning(settings, work)
+        if stage == _COLLAPSING and move == _NO_MOVE:
+            stage, move = _PRUNING, _collapse(manifold, work)
+        if stage == _PRUNING and move == _NO_MOVE:
+            move, index = _prune(manifold, settings, work)
+        if move == _NO_MOVE or moves == 1:
+            if current.state[0].error_ridge == 0:
                 break
+            assign(current, trial)
+            allow_errors(trial, 0.0)
+            stage, move = _DONE, _FORCED
 
 
 @kernel
 def _is_better(
     manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, move: int, index: int
 ) -> bool:
-    """Whether to keep `trial`, which differs by path `index` of the larger hypothesis."""
-    larger, smaller = (work.trial, work.current) if move == _ONE_MORE else (work.current, work.trial)
-    path, antennas = larger.paths[index], work.samples.facts[0].antennas
-    column, needed = work.residual.columns[path.pilot], threshold_for(manifold, settings, larger, index)
-    gain = likelihood_gain(manifold, larger, smaller)
-    share = novelty(manifold, larger, smaller, path.pilot, work.search.waves)
-    noise = leakage(pilots, settings, work.residual, antennas, path.pilot, move == _ONE_FEWER)
+    """Whether to keep `trial`. For a move of one path, `index` is its place in the larger."""
+    current, trial, columns = work.current, work.trial, work.residual.columns
     if move == _ONE_MORE:
-        errors = tolerated_error(settings, column, antennas) / share if column.paths > 0 else 0.0
-        return (1 + noise) / gain + errors < 1 / needed
-
-    noise += column.colour * path.interference
-    evidence = gain / noise
-    if column.paths > 1:
-        explained = max(gain, share * column.energy / 2)
-        evidence = min(evidence, against_errors(settings, column, antennas, noise, explained))
-    return not evidence > needed
+        pilot, antennas = trial.paths[index].pilot, work.samples.facts[0].antennas
+        noise = expected_noise(pilots, settings, work.residual, antennas, pilot)
+        return evidence(manifold, trial, current, noise) > threshold_for(manifold, settings, trial, index)
+    if move == _ONE_FEWER:
+        path = current.paths[index]
+        noise, needed = seen_noise(path, work.residual), threshold_for(manifold, settings, current, index)
+    else:
+        noise = columns[trial.paths[0].pilot].colour
+        needed = (current.state[0].count - trial.state[0].count) * settings.split_threshold
+    return not evidence(manifold, current, trial, noise) > needed
 
 
 @kernel
@@ -101,7 +105,7 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
         column = columns[p]
         is_open = column.paths < settings.paths_per_pilot and not column.tested
         if is_open and column.score > best_score:
-            limit = _score_limit(pilots, settings, residual, antennas, p)
+            limit = settings.threshold * expected_noise(pilots, settings, residual, antennas, p)
             if _is_promising(settings, column, limit, work.search.grid_loss):
                 best, best_score = p, column.score
     if best >= 0:
@@ -109,7 +113,7 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
         for p in range(pilots.count):
             column = columns[p]
             is_peer = column.paths == 0 and column.score > PEER_SHARE * best_score
-            is_peer &= column.score > _CERTAIN * _score_limit(pilots, settings, residual, antennas, p)
+            is_peer &= column.score > _CERTAIN * settings.threshold * expected_noise(pilots, settings, residual, antennas, p)
             if (p == best or is_peer) and state.count < len(trial.paths):
                 found = strongest(manifold, work.search, residual.gradient, p, CANDIDATE_TOLERANCE)
                 add_path(trial, p, found[1] / column.information, found[0])
@@ -117,7 +121,7 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
 
     for k in range(state.count):
         path = current.paths[k]
-        limit = _score_limit(pilots, settings, residual, antennas, path.pilot)
+        limit = settings.threshold * expected_noise(pilots, settings, residual, antennas, path.pilot)
         has_room = columns[path.pilot].paths < settings.paths_per_pilot
         if path.split_score > _WORTH_SPLITTING * limit and has_room and not path.tested:
             path.tested = True
@@ -127,25 +131,13 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
 
 
 @kernel
-def _score_limit(
-    pilots: PilotTable, settings: Settings, residual: Residual, antennas: int, pilot: int
-) -> float:
-    """The score at which one more path on a pilot would just be kept."""
-    column = residual.columns[pilot]
-    errors = tolerated_error(settings, column, antennas) * column.energy / 2
-    errors += leakage(pilots, settings, residual, antennas, pilot, False)
-    # A narrowband path that is still missing looks like coloured noise, so trust that only so far.
-    return settings.threshold * (min(column.colour, 4.0) + errors)
-
-
-@kernel
 def _is_promising(settings: Settings, column: Any, limit: float, grid_loss: float) -> bool:
     stands_out = column.score * column.freedom / column.misfit > settings.threshold
     if column.paths > 1 and 16 * column.score < column.excess and not stands_out:
         return False  # energy from all around is scattering, not paths
-    # Beside a path, or among few antennas, the score falls short of what a fit gains.
-    is_beside = column.paths > 0 and column.excess / 2 > limit
-    return is_beside or column.score > _WORTH_ADDING * grid_loss * limit
+    # The score overlooks what the pilot's other paths would give up, much among few antennas.
+    overlooked = 1 + 16 * column.paths / column.freedom
+    return column.score * overlooked > _WORTH_ADDING * grid_loss * limit
 
 
 @kernel
@@ -161,54 +153,60 @@ def _split(manifold: Manifold, hypothesis: Hypothesis, index: int) -> None:
 
 
 @kernel
-def _prune(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
-) -> tuple[int, int]:
-    """Drop all but one of a pilot's paths if errors explain them, or else the most doubtful path."""
-    current, residual, antennas = work.current, work.residual, work.samples.facts[0].antennas
-    for p in range(pilots.count):
-        if residual.columns[p].paths > 2 and _collapse(manifold, settings, work, p):
-            return _FORCED, -1
-
-    weakest, least = -1, _CERTAIN * settings.threshold
+def _start_pruning(settings: Settings, work: Workspace) -> int:
+    """Where errors in the antennas' gains could have made a path, fit them too from here on."""
+    current, suspect = work.current, False
     for k in range(current.state[0].count):
+        column = work.residual.columns[current.paths[k].pilot]
+        current.paths[k].tested = False
+        suspect |= column.paths > 1 or (column.excess > 0 and current.state[0].count > 1)
+    if not (suspect and settings.tolerance > 0):
+        return _NO_MOVE
+    allow_errors(work.trial, settings.tolerance)
+    return _FORCED
+
+
+@kernel
+def _collapse(manifold: Manifold, work: Workspace) -> int:
+    """Keep one path a pilot. Paths that fit an error prop each other up, so test them together."""
+    current, trial, waves = work.current, work.trial, work.search.waves
+    trial.state[0].count = 0
+    for p in range(len(work.residual.columns) - 1):
+        gain, direction = 0j, (0.0, 0.0, 0.0)
+        for k in range(current.state[0].count):
+            if current.paths[k].pilot == p:
+                steer(manifold, direction_of(current.paths[k]), waves, 0)
+                alone = inner(waves, 0, work.residual.channel, p) / manifold.antennas
+                if power_of(alone) > power_of(gain):
+                    gain, direction = alone, direction_of(current.paths[k])
+        if gain != 0:
+            add_path(trial, p, gain, direction)
+    if current.state[0].error_ridge > 0 and trial.state[0].count < current.state[0].count - 1:
+        return _COLLAPSE
+    assign(current, trial)
+    return _NO_MOVE
+
+
+@kernel
+def _prune(manifold: Manifold, settings: Settings, work: Workspace) -> tuple[int, int]:
+    """Drop the most doubtful path that has not been tested yet."""
+    current, state = work.current, work.current.state[0]
+    weakest, least = -1, _CERTAIN * settings.threshold
+    for k in range(state.count):
         path = current.paths[k]
-        column = residual.columns[path.pilot]
-        noise = column.colour * path.interference
-        noise += leakage(pilots, settings, residual, antennas, path.pilot, True)
-        evidence = path.strength / noise
-        if column.paths > 1:
-            evidence = against_errors(settings, column, antennas, noise, path.strength)
-        if not path.tested and not evidence > least:
-            weakest, least = k, evidence
+        column = work.residual.columns[path.pilot]
+        strength = path.strength / seen_noise(path, work.residual)
+        if state.error_ridge > 0 and column.paths > 1:
+            # Larger errors could take the path's place, at a cost that grows only as a logarithm.
+            half = max(state.error_freedom, 2.0) / 2
+            strength = min(strength, half * (1 + math.log1p(strength / half)))
+        if not path.tested and not strength > least:
+            weakest, least = k, strength
     if weakest < 0:
         return _NO_MOVE, -1
     current.paths[weakest].tested = True
     _drop(manifold, work.trial, weakest, work.search.waves)
     return _ONE_FEWER, weakest
-
-
-@kernel
-def _collapse(manifold: Manifold, settings: Settings, work: Workspace, pilot: int) -> bool:
-    """Paths that fit a gain error prop each other up, so they are also tested all together."""
-    trial, waves, column = work.trial, work.search.waves, work.residual.columns[pilot]
-    gain, direction = 0j, (0.0, 0.0, 0.0)
-    for k in range(trial.state[0].count):
-        if trial.paths[k].pilot == pilot:
-            steer(manifold, direction_of(trial.paths[k]), waves, 0)
-            alone = inner(waves, 0, work.residual.channel, pilot) / manifold.antennas
-            if power_of(alone) > power_of(gain):
-                gain, direction = alone, direction_of(trial.paths[k])
-    explained = (1 - power_of(gain) / column.power) * column.energy / 2
-    antennas = work.samples.facts[0].antennas
-    evidence = against_errors(settings, column, antennas, column.colour, explained)
-    if evidence > (column.paths - 1) * settings.split_threshold:
-        return False
-    for k in range(trial.state[0].count - 1, -1, -1):
-        if trial.paths[k].pilot == pilot:
-            remove_path(trial, k)
-    add_path(trial, pilot, gain, direction)
-    return True
 
 
 @kernel

@@ -10,7 +10,7 @@ from .compiler import Entry, kernel
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
 from .geometry import Geometry
 from .hypothesis import Hypothesis, add_path, direction_of, start_empty
-from .linear import clear, dot, inner, power_of
+from .linear import clear, dot, inner, power_of, scale
 from .manifold import Manifold, dot3, steer, tangents
 from .pilot_table import PilotTable
 from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
@@ -87,7 +87,7 @@ def _find_columns(
     noise = facts.power * (settings.noise_variance / power if is_known else 0.5)
     signal = max(facts.power - noise, 0.01 * noise)
     forget_channel(gamp)
-    schedule = Schedule(_ITERATIONS, _DAMPING * pilots.damping, _TOLERANCE, not is_known)
+    schedule = Schedule(_ITERATIONS, _DAMPING * pilots.damping, _TOLERANCE, not is_known, False)
     noise = run_gamp(manifold, pilots, samples, gamp, schedule, signal, noise)
     start_empty(work.current, math.sqrt(2 / noise))
 
@@ -123,22 +123,20 @@ def _finish(
     """The scaling of step 2, then step 4: the channel and least-squares gains."""
     gamp, current, waves, facts = work.gamp, work.current, work.search.waves, work.samples.facts[0]
     state, antennas, power = current.state[0], manifold.antennas, powers[0]
-    scale, fitted = state.level_gain, 0.0
+    factor, fitted = state.level_gain, 0.0
     for p in range(pilots.count):
         fitted += dot(gamp.channel, p, gamp.channel, p) / antennas
     if facts.kind == SIGNS and 0 < settings.noise_variance < power and fitted > 0:
-        scale = math.sqrt(2 * (power / settings.noise_variance - 1) / fitted)
-    flat = flatten(gamp.channel)
-    for i in range(flat.size):
-        flat[i] *= scale
-    fitted *= scale * scale
+        factor = math.sqrt(2 * (power / settings.noise_variance - 1) / fitted)
+    scale(gamp.channel, factor)
+    fitted *= factor * factor
 
     explained = 0.0
     for k in range(state.count):
         path = current.paths[k]
         steer(manifold, direction_of(path), waves, 0)
         path.gain = inner(waves, 0, gamp.channel, path.pilot) / antennas
-        path.strength = power_of(path.gain) * antennas / (gamp.noise[path.pilot] * scale * scale)
+        path.strength = power_of(path.gain) * antennas / (gamp.noise[path.pilot] * factor * factor)
         explained += power_of(path.gain)
         _set_covariance(manifold, current, k)
     fold_aliases(manifold, current)

@@ -14,16 +14,14 @@ from .manifold import Manifold
 from .order import CANDIDATE_TOLERANCE, PEER_SHARE, select_paths
 from .pilot_table import PilotTable
 from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
-from .residual import chi_square_limit, mean_power
+from .residual import Residual, chi_square_limit, mean_power
 from .samples import NAN, OK, SIGNS, load_frame
+from .scattering import add_scattering
 from .search import scan, strongest
 from .verdict import judge
 from .workspace import Settings, Workspace
 
 _CANDIDATE_ITERATIONS = 2
-_SCATTER_ITERATIONS, _SCATTER_DAMPING, _SCATTER_TOLERANCE = 40, 0.8, 1e-4
-# Once one pilot shows scattering, the others need only this many deviations of misfit.
-_SCATTER_SIGMAS = 1.5
 
 
 @Entry
@@ -60,7 +58,7 @@ def estimate_frames(
             path.covariance *= factor
         fold_aliases(manifold, current)
         judge(manifold, settings, samples, current, residual, summary)
-        _add_scattering(manifold, pilots, work)
+        add_scattering(manifold, pilots, work)
 
         deviation = noise_deviation(
             samples.facts[0],
@@ -82,7 +80,7 @@ def _find_candidates(
     if facts.kind != SIGNS and settings.noise_variance > 0:
         noise = settings.noise_variance / facts.unit**2
     forget_channel(gamp)
-    schedule = Schedule(_CANDIDATE_ITERATIONS, pilots.damping, 0.0, False)
+    schedule = Schedule(_CANDIDATE_ITERATIONS, pilots.damping, 0.0, False, False)
     run_gamp(manifold, pilots, work.samples, gamp, schedule, facts.power / 2, noise)
 
     # r̂ is the channel plus white noise of known variance, and x̂'s shrinkage would bias angles.
@@ -97,47 +95,3 @@ def _find_candidates(
         if math.inf > search.peak[p] > max(noise_limit, PEER_SHARE * top):
             direction, output = strongest(manifold, search, gamp.channel, p, CANDIDATE_TOLERANCE)
             add_path(work.trial, p, output * level_gain / manifold.antennas, direction)
-
-
-@kernel
-def _add_scattering(manifold: Manifold, pilots: PilotTable, work: Workspace) -> None:
-    """Where paths do not explain a pilot's channel, add EM-GAMP's posterior mean of the rest."""
-    gamp, residual, samples, current = work.gamp, work.residual, work.samples, work.current
-    state, is_needed, missing = current.state[0], False, 0.0
-    for p in range(pilots.count):
-        column = residual.columns[p]
-        is_needed |= column.excess > 0
-        gamp.free[p] = column.misfit > column.colour * chi_square_limit(column.freedom, _SCATTER_SIGMAS)
-        missing += gamp.free[p] * (column.misfit - column.freedom) / column.information
-    if not is_needed:
-        return
-
-    # EM-GAMP works in levels.
-    copy(residual.channel, gamp.known)
-    _rescale(gamp.known, 1 / state.level_gain)
-    noise, missing = 2 / state.level_gain**2, missing / state.level_gain**2
-    learn_noise = work.fit.learn_noise or samples.facts[0].kind == SIGNS
-    damping = _SCATTER_DAMPING * pilots.damping
-    schedule = Schedule(_SCATTER_ITERATIONS, damping, _SCATTER_TOLERANCE, learn_noise)
-    noise = run_gamp(manifold, pilots, samples, gamp, schedule, missing, noise)
-    update_channel(manifold, gamp, gamp.estimate)
-    multiply(pilots.basis, True, gamp.channel, samples.mean)
-    total = mean_power(samples.mean, manifold.antennas)
-    for p in range(pilots.count):
-        total += gamp.variance[p]
-    if not math.isfinite(total / noise):
-        return
-
-    level_gain = math.sqrt(2 / noise)
-    copy(gamp.channel, residual.channel)
-    _rescale(residual.channel, level_gain)
-    for k in range(state.count):
-        current.paths[k].gain *= level_gain / state.level_gain
-    state.level_gain, residual.total_power[0] = level_gain, total * level_gain**2
-
-
-@kernel
-def _rescale(planes: np.ndarray, factor: float) -> None:
-    flat = flatten(planes)
-    for i in range(flat.size):
-        flat[i] *= factor

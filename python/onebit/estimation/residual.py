@@ -11,9 +11,9 @@ from numpy import float32 as f32
 
 from .compiler import inline, kernel
 from .fit import pair_information, weigh_row
-from .hypothesis import Hypothesis, direction_of, paths_on, write_column
+from .hypothesis import BIAS, Hypothesis, direction_of, paths_on, write_column
 from .lanes import aligned_zeros, padded
-from .linear import accumulate, clear, copy, dot, inner, multiply, power_of
+from .linear import accumulate, clear, dot, inner, multiply, power_of
 from .manifold import Manifold, differentiate, shifted, steer, tangents
 from .pilot_table import PilotTable
 from .samples import Samples
@@ -21,8 +21,8 @@ from .search import Search, scan
 
 # |correlation|² times the sample count: white noise exceeds this once in 160,000 lags.
 _CORRELATED = 12.0
-# What a sign is worth, in unquantized samples, at about 5 dB; at 12 dB it is half of this.
-_SATURATING = 0.4
+# Paths that are still missing look like more noise, so growth trusts that only up to this factor.
+MOST_TRUSTED_NOISE = 4.0
 
 _COLUMN = np.dtype(
     [
@@ -33,10 +33,10 @@ _COLUMN = np.dtype(
         ("score", "f8"),  # the score test's estimate of what the best new path would add
         ("misfit", "f8"),  # χ² of the channel's residual
         ("phase_misfit", "f8"),  # the part of it that lies in the antennas' phases
+        ("phase_energy", "f8"),  # what errors of one radian would add to that part
         ("freedom", "f8"),  # the misfit's degrees of freedom
         ("excess", "f8"),  # the misfit beyond what noise gives, where significant; or 0
         ("colour", "f8"),  # the noise after despreading, over the white noise's
-        ("saturation", "f8"),  # 1; up to 2 as signs stop telling of amplitudes and tell only phases
         ("tested", "?"),
     ],
     align=True,
@@ -51,6 +51,7 @@ class Residual(NamedTuple):
     gradient: np.ndarray  # planes: d log p / d channel
     channel: np.ndarray  # planes
     antenna_misfit: np.ndarray  # χ² of each antenna, over the pilots in use
+    floor: np.ndarray  # one value: the noise that most pilots show, over white noise
     total_power: np.ndarray  # one value: mean |z|²
     column_misfit: np.ndarray
     products: np.ndarray
@@ -66,6 +67,7 @@ def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Resid
         gradient=aligned_zeros(rows, width),
         channel=aligned_zeros(rows, width),
         antenna_misfit=aligned_zeros(width),
+        floor=np.ones(1),
         total_power=np.zeros(1),
         column_misfit=aligned_zeros(width),
         products=aligned_zeros(4, pilots.basis.shape[1]),
@@ -106,10 +108,8 @@ def examine(
     for m in range(len(residual.antenna_misfit)):
         residual.antenna_misfit[m] = 0
 
-    telling = hypothesis.state[0].weight / (len(samples.level) * samples.facts[0].antennas)
     for p in range(count + 1):
         column = residual.columns[p]
-        column.saturation = 1 + min(max(_SATURATING - telling, 0.0) / (_SATURATING / 2), 1.0)
         column.paths, column.tested = paths_on(hypothesis, p), False
         write_column(manifold, hypothesis, p, residual.channel, p, search.waves)
         pair_information(pilots.basis, p, p, samples.weight, residual.products, residual.information)
@@ -127,7 +127,30 @@ def examine(
                 path.interference = _interference(samples, search.waves, column.information)
                 _score_split(manifold, search.waves, residual, path)
                 path.tested = False
-    copy(hypothesis.bias, residual.channel[2 * count :])
+    accumulate(residual.channel, count, 1 + 0j, hypothesis.nuisance, BIAS)
+    residual.floor[0] = _common_noise(residual.columns[:count])
+
+
+@kernel
+def _common_noise(columns: np.ndarray) -> float:
+    """The median misfit per degree of freedom, beyond each pilot's best peak.
+
+    It catches what the noise's correlation misses, such as transmitters that have no pilot here.
+    """
+    median = MOST_TRUSTED_NOISE
+    for p in range(len(columns)):
+        level, below = _dispersion(columns[p]), 0
+        if level < median:
+            for q in range(len(columns)):
+                below += _dispersion(columns[q]) <= level
+            median = level if 2 * below >= len(columns) else median
+    is_clear = len(columns) >= 4 and median > 1 + 6 / math.sqrt(len(columns) * columns[0].freedom)
+    return median if is_clear else 1.0
+
+
+@inline
+def _dispersion(column: Any) -> float:
+    return (column.misfit - 2 * column.score) / column.freedom
 
 
 @kernel
@@ -157,7 +180,7 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
     u, v = residual.channel[2 * p], residual.channel[2 * p + 1]
     gain_real, gain_imag = manifold.gains[0], manifold.gains[1]
     misfits = residual.column_misfit
-    total = total_misfit = total_energy = phase_misfit = f32(0)
+    total = total_misfit = total_energy = phase_misfit = phase_energy = f32(0)
     for m in range(x.size):
         # An antenna far from every threshold has almost no information; keep it invertible.
         floor = f32(1e-4) * (real_real[m] + imag_imag[m]) + f32(1e-9)
@@ -167,11 +190,12 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
         turn = u[m] * y[m] - v[m] * x[m]
         turn_information = a * v[m] * v[m] - f32(2) * b * u[m] * v[m] + c * u[m] * u[m]
         phase_misfit += turn * turn / (turn_information + f32(1e-20))
+        phase_energy += turn_information
         total += f32(0.5) * (a + c) * (gain_real[m] * gain_real[m] + gain_imag[m] * gain_imag[m])
         total_misfit, total_energy = total_misfit + misfit, total_energy + energy
         misfits[m] = misfit
     column.information, column.energy = total, total_energy
-    column.misfit, column.phase_misfit = total_misfit, phase_misfit
+    column.misfit, column.phase_misfit, column.phase_energy = total_misfit, phase_misfit, phase_energy
     if column.paths:
         for m in range(x.size):
             residual.antenna_misfit[m] += misfits[m] / f32(column.colour)

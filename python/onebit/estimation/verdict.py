@@ -17,9 +17,9 @@ _FROZEN, _BAD_ANTENNA, _POOR_FIT = _code("frozen_signs"), _code("bad_antenna"), 
 _TOO_MANY, _AMBIGUOUS = _code("too_many_paths"), _code("ambiguous")
 _ENDFIRE, _UNRESOLVED = _code("endfire"), _code("unresolved")
 
-# The variance of relative gain error beyond which a calibration is stale.
-_STALE = math.radians(12) ** 2
-_LEAST_FIT = 0.8
+# Variances: of the phases under a stale calibration, and of relative gains on any one pilot.
+_STALE, _UNLIKE_A_WAVE = math.radians(12) ** 2, 0.5
+_LEAST_FIT = 0.85
 # How many deviations away a wrong answer must be.
 _SIGMAS = 3.0
 # The log-likelihood by which a path must beat its own sidelobe.
@@ -37,16 +37,19 @@ def judge(
 ) -> None:
     """Set the summary's status, fit and bad antenna. The gravest fault names the status."""
     facts, antennas = samples.facts[0], samples.facts[0].antennas
-    explained = unexplained = 0.0
+    explained = unexplained = phase_excess = phase_energy = 0.0
     is_stale, is_crowded = False, False
     for p in range(len(residual.columns) - 1):
         column = residual.columns[p]
         error = relative_error(column, antennas)
         explained, unexplained = explained + column.energy, unexplained + column.excess
-        is_stale |= error > max(_STALE, 9 * settings.tolerance)
+        is_stale |= error > _UNLIKE_A_WAVE
+        phase_excess += (column.excess > 0) * (column.phase_misfit - column.colour * antennas) * (column.paths > 0)
+        phase_energy += column.phase_energy
         is_full = column.paths == settings.paths_per_pilot > 1
         is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
         is_crowded |= is_full and error > 2 * settings.tolerance
+    is_stale |= phase_excess > max(_STALE, 9 * settings.tolerance) * phase_energy
     summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
     expected = 0
     for is_used in settings.used:

@@ -109,14 +109,15 @@ def new_workspace(
     level_ridge = NOISE_FLOOR * snapshots * manifold.antennas
     if settings.bits:
         level_ridge = 1 / (_SIGN_GAIN_VARIANCE * 4 ** (settings.bits - 1))
-    ridges = (1 / _SIGN_GAIN_VARIANCE, level_ridge if not settings.noise_variance else 1e-16)
+    level_ridge = 1e-16 if settings.noise_variance else level_ridge
+    priors = (1 / _SIGN_GAIN_VARIANCE, level_ridge, settings.tolerance)
     # A loose false-alarm rate asks for more paths, not for more complaints about the model.
     sigmas = float(-ndtri(min(false_alarm, 1e-3) / pilots.count))
     return Workspace(
         samples=new_samples(snapshots, manifold.antennas),
         gamp=new_gamp(geometry, pilots.count, snapshots),
         search=new_search(geometry, pilots.count),
-        fit=new_fit(manifold, pilots, capacity, ridges, not settings.noise_variance),
+        fit=new_fit(manifold, pilots, capacity, priors, not settings.noise_variance),
         residual=new_residual(manifold, pilots, sigmas),
         current=new_hypothesis(capacity, manifold.antennas),
         trial=new_hypothesis(capacity, manifold.antennas),

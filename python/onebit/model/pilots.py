@@ -1,5 +1,6 @@
 """Pilot sequences: complex arrays of shape `(pilots, snapshots)`."""
 
+import hashlib
 import math
 
 import numpy as np
@@ -27,6 +28,28 @@ def zadoff_chu(length: int, count: int = 1, root: int = 1) -> np.ndarray:
     half_turns = n * (n + length % 2) % (2 * length) * root % (2 * length)
     sequence = np.exp(-1j * np.pi * half_turns / length)
     return np.stack([np.roll(sequence, shift) for shift in range(count)])
+
+
+def random_qpsk(length: int, count: int = 1, seed: int = 0) -> np.ndarray:
+    """Return `count` unrelated QPSK pilots, which stay apart under any delay or carrier offset.
+
+    They come from a hash, so that a transmitter and a receiver agree whatever NumPy they have.
+    """
+    length = whole_number("length", length, 1, MAX_SNAPSHOTS)
+    count = whole_number("count", count, 1, min(MAX_PILOTS, MAX_PILOT_SAMPLES // length))
+    seed = whole_number("seed", seed, 0)
+    rows = [hashlib.shake_128(f"{seed}:{row}".encode()).digest(length) for row in range(count)]
+    symbols = np.frombuffer(b"".join(rows), np.uint8).reshape(count, length) % 4
+    return np.exp(0.5j * np.pi * (symbols + 0.5))
+
+
+def delayed(pilot: np.ndarray, delay: float, periodic: bool) -> np.ndarray:
+    """Delay by any number of samples, within the band; a burst keeps its length."""
+    if delay == round(delay) and (periodic or delay == 0):
+        return np.roll(pilot, round(delay))
+    size = len(pilot) if periodic else 2 * len(pilot)
+    ramp = np.exp(-2j * np.pi * np.fft.fftfreq(size) * delay)
+    return np.fft.ifft(np.fft.fft(pilot, size) * ramp)[: len(pilot)]
 
 
 def as_pilots(pilots: ArrayLike) -> np.ndarray:
