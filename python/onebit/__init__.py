@@ -15,6 +15,7 @@ _LIBRARY = {
     "Quantizer": "model.quantizer",
     "Scene": "model.scene",
     "cramer_rao_bound": "model.bounds",
+    "random_qpsk": "model.pilots",
     "zadoff_chu": "model.pilots",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",

@@ -1,0 +1,95 @@
+"""A calibration, and its versioned file."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.array import Array, as_array
+from ..model.checks import finite_array, real_number, whole_number
+from .files import PathLike, naming, parse_json, read_npy, read_text, replacing
+
+FORMAT, VERSION = "gr-onebit calibration", 1
+MAX_CALIBRATION_BYTES = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The complex gain of each antenna's receiver.
+
+    Attributes:
+        gains: they multiply the array's own.
+        phase_std_deg: each phase's standard deviation, where known.
+        fit: the share of the known transmitters' energy that the gains explain, where known.
+        frames: how many frames they were learnt from, where known.
+    """
+
+    gains: np.ndarray
+    phase_std_deg: np.ndarray | None = None
+    fit: float | None = None
+    frames: int | None = None
+
+    def __post_init__(self) -> None:
+        gains = finite_array("gains", self.gains, complex)
+        if sum(size > 1 for size in gains.shape) > 1 or not gains.any():
+            raise ValueError(f"gains must be one complex number per antenna, not all 0; got shape {gains.shape}")
+        object.__setattr__(self, "gains", gains.ravel())
+        if self.phase_std_deg is not None:
+            object.__setattr__(self, "phase_std_deg", finite_array("phase_std_deg", self.phase_std_deg, float))
+        if self.fit is not None:
+            real_number("fit", self.fit, 0, 1)
+        if self.frames is not None:
+            whole_number("frames", self.frames, 0)
+
+    def apply(self, array: Array) -> Array:
+        """Return the calibrated array."""
+        if len(self.gains) != len(as_array(array)):
+            raise ValueError(
+                f"the calibration has {len(self.gains)} gains, but the array has {len(array)} antennas"
+            )
+        return array.with_gains(array.gains * self.gains)
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON. The file appears whole or not at all."""
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "gains": np.c_[self.gains.real, self.gains.imag].tolist(),
+            "phase_std_deg": None if self.phase_std_deg is None else self.phase_std_deg.tolist(),
+            "fit": self.fit,
+            "frames": self.frames,
+        }
+        lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+        with replacing(Path(path)) as file:
+            file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Calibration:
+        """Read what `save` wrote, or an .npy file of complex gains."""
+        path = Path(path)
+        if path.suffix.lower() == ".npy":
+            gains = read_npy(path)
+            with naming(path):
+                if gains.dtype.kind != "c" and not np.all((gains >= 0) | (gains == -1)):
+                    raise ValueError("gains must be complex; for phases, save exp(1j * radians)")
+                return cls(gains)
+        content = parse_json(path, read_text(path, MAX_CALIBRATION_BYTES))
+        with naming(path):
+            return cls._from_json(content)
+
+    @classmethod
+    def _from_json(cls, content: Any) -> Calibration:
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise ValueError(f'it is not a calibration: it lacks "format": "{FORMAT}"')
+        if content.get("version") != VERSION:
+            raise ValueError(
+                f"it has version {content.get('version')!r}, and this gr-onebit reads version {VERSION}"
+            )
+        pairs = finite_array("gains", content.get("gains"), float)
+        if pairs.ndim != 2 or pairs.shape[1] != 2:
+            raise ValueError(f"gains must be one [re, im] per antenna, got shape {pairs.shape}")
+        return cls(pairs @ [1, 1j], *(content.get(key) for key in ("phase_std_deg", "fit", "frames")))

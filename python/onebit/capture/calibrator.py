@@ -1,0 +1,88 @@
+"""Learning a calibration from a stream."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.array import Array
+from ..model.checks import whole_number
+from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
+from ..model.scene import Path, Scene
+from .calibration import Calibration
+from .frames import Frame
+from .front_end import MAX_CARRIER_OFFSET, FrontEnd
+from .gain_fit import fit_gains
+
+# The frames are kept for the fit, and more than this would add little.
+MOST_SAMPLES = 2**20
+
+
+class Calibrator:
+    """Learns each antenna's gain from transmitters at known directions.
+
+    Args:
+        array, pilots, quantizer: as for `Estimator`. The result multiplies the array's own gains.
+        known: a `Path` for each such transmitter; its gain is ignored.
+        sync, max_carrier_offset, dither, seed: as for `Receiver`.
+        frames: the most to use; by default about a million samples' worth.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        pilots: ArrayLike,
+        known: Sequence[Path],
+        quantizer: Quantizer = ONE_BIT,
+        sync: str | None = None,
+        max_carrier_offset: float = MAX_CARRIER_OFFSET,
+        dither: bool = False,
+        seed: int = 0,
+        frames: int | None = None,
+    ) -> None:
+        scene = Scene(array, pilots, known)  # type: ignore[arg-type]
+        self._numbers = [path.pilot for path in scene.paths]
+        if not self._numbers or len(set(self._numbers)) < len(self._numbers):
+            raise ValueError("known must give one direction for each of one or more pilots")
+        self._steering = np.array([array.steering(p.azimuth_deg, p.elevation_deg) for p in scene.paths])
+        self._pilots, self._quantizer = scene.pilots[self._numbers], as_quantizer(quantizer)
+        self._front_end = FrontEnd(self._pilots, len(array), quantizer, sync, max_carrier_offset, dither, seed)
+        fitting = max(MOST_SAMPLES // (self._pilots.shape[1] * len(array)), 1)
+        self._wanted = fitting if frames is None else whole_number("frames", frames, 1, 16 * fitting)
+        self._frames: list[np.ndarray] = []
+        self._waveforms: list[np.ndarray] = []
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has all the frames that it will use."""
+        return len(self._frames) == self._wanted
+
+    def push(self, samples: ArrayLike) -> None:
+        """Take the stream's next `(snapshots, antennas)`. Bad frames are passed over."""
+        if not self.is_full:
+            self._keep(self._front_end.push(samples))
+
+    def finish(self) -> Calibration:
+        """Fit the frames so far. Raises ValueError if a known transmitter is not heard."""
+        self._keep(self._front_end.framer.flush())
+        if not self._frames:
+            raise ValueError(
+                f"there is no usable frame of {self._pilots.shape[1]} snapshots with a known pilot"
+            )
+        frames, waveforms = np.array(self._frames, complex), np.array(self._waveforms)
+        return fit_gains(frames, waveforms, self._steering, self._numbers, self._quantizer.bits == 1)
+
+    def _keep(self, frames: list[Frame]) -> None:
+        for frame in frames:
+            if self.is_full:
+                return
+            self._front_end.prepare(frame)
+            matcher, waveforms = self._front_end.matcher, self._pilots
+            if frame.locks == [] or not (np.isfinite(frame.samples).all() and frame.samples.any()):
+                continue
+            if matcher and frame.locks:
+                waveforms = np.zeros_like(self._pilots)
+                waveforms[[lock.pilot for lock in frame.locks]] = matcher.waveforms(frame.locks)
+            rms = np.sqrt(np.mean(abs(waveforms) ** 2, axis=1, keepdims=True))
+            self._frames.append(self._quantizer(frame.samples))
+            self._waveforms.append(waveforms / np.where(rms > 0, rms, 1))

@@ -1,0 +1,128 @@
+"""Reading users' text and array files, and writing files whole or not at all."""
+
+import codecs
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+PathLike = str | os.PathLike[str]
+MAX_TEXT_BYTES = 2**28
+MAX_ARRAY_BYTES = 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_size(name: object, size: int, limit: int | None = None) -> int:
+    """Refuse what is empty, or larger than `limit` bytes."""
+    if size == 0:
+        raise ValueError(f"{name} is empty")
+    if limit is not None and size > limit:
+        raise ValueError(f"{name} takes {size:,} bytes, and the limit for it is {limit:,}")
+    return size
+
+
+def file_size(path: Path, limit: int | None = None) -> int:
+    """The size of an ordinary file that is neither empty nor larger than `limit`."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    if not path.is_file():
+        raise ValueError(f"{path} is not an ordinary file")
+    return check_size(path, path.stat().st_size, limit)
+
+
+def decode(data: bytes) -> str:
+    """Decode by the byte-order mark or as UTF-8. Any code page agrees on numbers, so guess one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    file_size(path, limit)
+    return decode(path.read_bytes())
+
+
+def parse_json(name: object, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+
+
+def read_npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """The shape, Fortran order, type and data offset of a file of numbers. Nothing is unpickled."""
+    file_size(path)
+    with path.open("rb") as file:
+        try:
+            is_first_version = np.lib.format.read_magic(file) == (1, 0)
+            formats = np.lib.format
+            read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
+            shape, fortran_order, dtype = read(file)
+        except Exception:  # a damaged header fails in many ways, down to the tokenizer's
+            raise ValueError(f"{path} is not a NumPy .npy file") from None
+        if dtype.kind not in "iufc" or min(shape, default=0) < 0:
+            held = "pickled objects, which are never loaded" if dtype.hasobject else dtype
+            raise ValueError(f"{path} must hold an array of numbers, but holds {held}")
+        return shape, fortran_order, dtype, file.tell()
+
+
+def read_npy(path: Path) -> np.ndarray:
+    shape, _, dtype, offset = read_npy_header(path)
+    size = check_size(path, int(np.prod(shape, dtype=object)) * dtype.itemsize, MAX_ARRAY_BYTES)
+    if offset + size > file_size(path):
+        raise ValueError(f"{path} is truncated: it is too short for its shape {shape}")
+    return np.load(path, allow_pickle=False)
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put a file's name before the errors that its content causes."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def check_writable(path: Path) -> Path:
+    """Refuse an output before work is spent on it."""
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Write a file that appears only when complete; until then an older one stays."""
+    if check_writable(path).exists() and not path.is_file():
+        with path.open("wb") as device:
+            yield device
+        return
+    target = path.resolve()
+    temporary = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        with temporary.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,71 @@
+"""From a stream to frames with their pilots: framing, synchronisation and dither together."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import one_of, real_number, whole_number
+from ..model.quantizer import Quantizer
+from ..model.scene import complex_noise
+from .burst import BurstFramer
+from .frames import FixedFramer, Frame, Framer
+from .matching import Matcher
+from .periodic import Tracker
+
+SYNC_MODES = (None, "burst", "periodic")
+MAX_CARRIER_OFFSET = 0.005
+
+
+class FrontEnd:
+    """The arguments are those of `Receiver`, and those of `FixedFramer` for marks."""
+
+    def __init__(
+        self,
+        pilots: np.ndarray,
+        antennas: int,
+        quantizer: Quantizer,
+        sync: str | None = None,
+        max_carrier_offset: float = MAX_CARRIER_OFFSET,
+        dither: bool = False,
+        seed: int = 0,
+        marked: bool = False,
+        per_mark: int = 0,
+    ) -> None:
+        one_of("sync", sync, SYNC_MODES)
+        max_carrier = real_number("max_carrier_offset", max_carrier_offset, 0, 0.5)
+        if sync and marked:
+            raise ValueError("frames come from sync or from frame_tag: set only one of them")
+        self._dither, self._seed = one_of("dither", dither, (False, True)), whole_number("seed", seed, 0)
+        self._antennas, self._offset = antennas, 0
+        self.matcher = Matcher(pilots, antennas, max_carrier, sync == "periodic") if sync else None
+        self._tracker = Tracker(self.matcher, quantizer) if self.matcher and sync == "periodic" else None
+        self.framer: Framer = (
+            BurstFramer(self.matcher, antennas, quantizer)
+            if self.matcher and sync == "burst"
+            else FixedFramer(pilots.shape[1], marked, per_mark)
+        )
+
+    def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Frame]:
+        """Check the stream's next snapshots, and return the frames that they complete."""
+        samples = np.asarray(samples)
+        if samples.ndim != 2 or samples.shape[1] != self._antennas or samples.dtype.kind != "c":
+            raise ValueError(
+                f"samples must be complex with shape (snapshots, {self._antennas}), "
+                f"got {samples.dtype} with shape {samples.shape}"
+            )
+        if power is not None:
+            power = np.asarray(power, np.float32)
+            if power.shape != samples.shape[:1]:
+                raise ValueError(f"power must have shape ({len(samples)},), got {power.shape}")
+        offset, self._offset = self._offset, self._offset + len(samples)
+        return self.framer.push(samples.astype(np.complex64, copy=False), power, offset)
+
+    def prepare(self, frame: Frame) -> None:
+        """Lock and dither a frame that is to be used."""
+        if self._tracker:
+            frame.locks = self._tracker.locks(frame.samples)
+        if self._dither:
+            with np.errstate(invalid="ignore", over="ignore"):
+                power = float(np.mean(abs(frame.samples.astype(complex)) ** 2))
+                rng = np.random.default_rng([self._seed, frame.offset])
+                frame.samples = frame.samples + power**0.5 * complex_noise(rng, frame.samples.shape)
+            frame.power = None if frame.power is None else frame.power + power

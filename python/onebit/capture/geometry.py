@@ -1,0 +1,103 @@
+"""An array from a short description, or from a CSV, JSON or .npy file."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.array import Array
+from ..model.checks import finite_array, positive_number
+from .files import PathLike, naming, parse_json, read_npy, read_text
+from .position_table import parse_table
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_GEOMETRY_BYTES = 2**24
+
+_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 1e-2, "mm": 1e-3}
+_WAVELENGTHS = ("wavelength", "lambda", "wl", "λ")
+_SHAPES = "ula:COUNT[:SPACING], ura:COLUMNS:ROWS[:SPACING] or uca:COUNT[:RADIUS]"
+
+
+def load_array(
+    source: PathLike, frequency: float | None = None, recorded_frequency: float | None = None
+) -> Array:
+    """Return the array for `ula:COUNT[:SPACING]`, `ura:COLUMNS:ROWS[:SPACING]`,
+    `uca:COUNT[:RADIUS]` or a file of positions.
+
+    Args:
+        source: lengths are in wavelengths, unless a file names its unit or `frequency` is given.
+        frequency: the carrier in Hz. It makes lengths without a unit metres.
+        recorded_frequency: the carrier to use for a file in metres that does not name one.
+    """
+    text = os.fspath(source)
+    if frequency is not None:
+        frequency = positive_number("frequency", frequency)
+    if text.lower().split(":")[0] in ("ula", "ura", "uca"):
+        with naming(text):
+            return _from_description(text.lower(), frequency)
+
+    path, unit, own_frequency = Path(text), None, None
+    content = read_npy(path) if path.suffix.lower() == ".npy" else read_text(path, MAX_GEOMETRY_BYTES)
+    if isinstance(content, str) and content.lstrip().startswith(("{", "[")):
+        content = parse_json(path, content)
+    with naming(path):
+        if isinstance(content, str):
+            positions, unit = parse_table(content)
+        else:
+            positions, unit, own_frequency = _from_json(content)
+        unit = unit or ("m" if frequency or own_frequency else "wavelength")
+        scale = _wavelengths_per(unit, frequency or own_frequency or recorded_frequency)
+        return Array(positions * scale)
+
+
+def _from_description(text: str, frequency: float | None) -> Array:
+    shape, *fields = re.split(r":|(?<=\d)x", text)
+    counts, lengths = fields[: 1 + (shape == "ura")], fields[1 + (shape == "ura") :]
+    try:
+        numbers: list[Any] = [*map(int, counts), *map(float, lengths)]
+    except ValueError:
+        numbers = []
+    if not numbers or len(counts) != 1 + (shape == "ura") or len(lengths) > 1:
+        raise ValueError(f"expected {_SHAPES}")
+    if lengths and frequency:
+        numbers[-1] *= frequency / SPEED_OF_LIGHT
+    return getattr(Array, shape)(*numbers)
+
+
+def _from_json(content: Any) -> tuple[np.ndarray, str | None, float | None]:
+    unit = frequency = None
+    if isinstance(content, dict):
+        fields = {key.lower().strip(): value for key, value in content.items()}
+        key = next((key for key in fields if re.fullmatch(r"positions(_\w+)?", key)), None)
+        if key is None:
+            raise ValueError('expected a list of [x, y, z], or an object with "positions"')
+        unit = fields.get("unit") or fields.get("units") or key.partition("_")[2] or None
+        frequency = fields.get("frequency_hz", fields.get("frequency"))
+        frequency = None if frequency is None else positive_number("frequency_hz", frequency)
+        content = fields[key]
+    if isinstance(content, list):
+        content = [_point(point) for point in content]
+    positions = finite_array("positions", content, float)
+    if positions.ndim != 2 or positions.shape[1] not in (2, 3):
+        raise ValueError(f"positions must have one [x, y, z] per antenna, got shape {positions.shape}")
+    return np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))), unit, frequency
+
+
+def _point(point: Any) -> Any:
+    if not isinstance(point, dict):
+        return point
+    fields = {key.lower().strip(): value for key, value in point.items()}
+    return fields.get("point", [fields.get("x"), fields.get("y"), fields.get("z", 0)])
+
+
+def _wavelengths_per(unit: object, frequency: float | None) -> float:
+    name = str(unit).lower().strip().removesuffix("s")
+    if name in _WAVELENGTHS:
+        return 1.0
+    if name not in _METRES:
+        raise ValueError(f"the unit must be wavelengths, m, cm or mm, got {unit!r}")
+    if frequency is None:
+        raise ValueError(f"positions in {unit} need the carrier's frequency (--frequency HZ)")
+    return _METRES[name] * frequency / SPEED_OF_LIGHT

@@ -1,0 +1,81 @@
+"""From a stream of samples to estimates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..estimation.estimate import Estimate
+from ..estimation.estimator import Estimator
+from .frames import Frame
+from .front_end import MAX_CARRIER_OFFSET, FrontEnd
+from .locked import estimate_locked
+
+
+
+class Reception(NamedTuple):
+    """A frame's running number, the index of its first snapshot, and its Estimate."""
+
+    frame: int
+    offset: int
+    estimate: Estimate
+
+
+class Receiver:
+    """Cuts a stream into frames, synchronises if asked, and estimates each.
+
+    Args:
+        estimator: gives the array, pilots and quantizer.
+        sync: None if frames follow each other from the first sample; "burst" to find each burst;
+            "periodic" if each pilot repeats without a gap, at its own unknown delay.
+        max_carrier_offset: how far sync searches each way, in cycles a sample.
+        dither: add noise of each frame's own power before quantizing, to thaw frozen signs.
+        seed: of the dither.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        sync: str | None = None,
+        max_carrier_offset: float = MAX_CARRIER_OFFSET,
+        dither: bool = False,
+        seed: int = 0,
+    ) -> None:
+        if not isinstance(estimator, Estimator):
+            raise ValueError(f"estimator must be an onebit.Estimator, got {type(estimator).__name__}")
+        self._estimator = estimator
+        self._front_end = FrontEnd(
+            estimator.pilots, len(estimator.array), estimator.quantizer, sync, max_carrier_offset, dither, seed
+        )
+
+    def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Reception]:
+        """Take the next `(snapshots, antennas)`, and perhaps each snapshot's mean |sample|²."""
+        return self._receive(self._front_end.push(samples, power))
+
+    def flush(self) -> list[Reception]:
+        """At the end of the stream: the bursts that were waiting for later samples."""
+        return self._receive(self._front_end.framer.flush())
+
+    @property
+    def tail(self) -> int:
+        """The snapshots held of a frame that is not complete."""
+        return self._front_end.framer.tail
+
+    def _receive(self, frames: list[Frame]) -> list[Reception]:
+        return receive(self._estimator, self._front_end, frames, threads=None)
+
+
+def receive(
+    estimator: Estimator, front_end: FrontEnd, frames: Sequence[Frame], threads: int | None
+) -> list[Reception]:
+    for frame in frames:
+        front_end.prepare(frame)
+        # A negative power is a bad value in the stream, which must not stop it.
+        frame.power = np.nan if (frame.power or 0) < 0 else frame.power
+    if front_end.matcher:
+        estimates = [estimate_locked(estimator, front_end.matcher, frame) for frame in frames]
+    else:
+        samples, powers = [frame.samples for frame in frames], [frame.power for frame in frames]
+        estimates = estimator.estimate_many(samples, powers, threads)
+    return [Reception(f.number, f.offset, e) for f, e in zip(frames, estimates, strict=True)]

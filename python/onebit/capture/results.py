@@ -1,0 +1,106 @@
+"""Results as records, and records as a table, JSON Lines or CSV."""
+
+import csv
+import json
+from typing import IO, Any
+
+import numpy as np
+
+from ..estimation.estimate import Estimate
+from ..model.checks import one_of
+
+FORMAT_VERSION = 1
+FORMATS = ("table", "json", "csv")
+Record = dict[str, Any]
+
+_FRAME_KEYS = ("frame", "offset", "rx_time", "status", "num_paths", "snr_db", "fit", "bad_antenna", "gain_scale")
+_PATH_KEYS = (
+    "pilot",
+    "azimuth_deg",
+    "elevation_deg",
+    "azimuth_std_deg",
+    "elevation_std_deg",
+    "carrier_offset",
+    "delay",
+)
+_CSV_KEYS = (*_FRAME_KEYS, "dropped", *_PATH_KEYS, "gain_re", "gain_im", "format_version")
+
+
+def as_record(frame: int, offset: int, estimate: Estimate, rx_time: float | None, dropped: int = 0) -> Record:
+    """The keys of a message and of a JSON line."""
+    antennas, pilots = estimate.channel.shape
+    time = {} if rx_time is None else {"rx_time": rx_time}
+    return {
+        "frame": frame,
+        "offset": offset,
+        **time,
+        **estimate.as_dict(),
+        "num_antennas": antennas,
+        "num_pilots": pilots,
+        "dropped": dropped,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+class ResultWriter:
+    """Writes one record at a time.
+
+    Args:
+        with_channel: keep the channel in JSON.
+        with_sync: show the delay and carrier offset in the table.
+    """
+
+    def __init__(
+        self, file: IO[str], style: str, with_channel: bool = False, with_sync: bool = False, with_header: bool = True
+    ) -> None:
+        self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
+        self._csv = csv.DictWriter(file, _CSV_KEYS, extrasaction="ignore", lineterminator="\n")
+        self.write = getattr(self, f"_write_{one_of('format', style, FORMATS)}")
+        if style == "csv" and with_header:
+            self._csv.writeheader()
+        self._needs_heading = with_header
+
+    def _write_json(self, record: Record) -> None:
+        shown = {key: _plain(value) for key, value in record.items() if key != "channel"}
+        if self._with_channel and "channel" in record:
+            shown["channel"] = _plain(np.reshape(record["channel"], (record["num_antennas"], -1)))
+        self._file.write(json.dumps(shown, allow_nan=False) + "\n")
+
+    def _write_csv(self, record: Record) -> None:
+        """A row for each path; a frame without one still gets a row."""
+        common = {key: value for key, value in record.items() if key not in _PATH_KEYS}
+        for k, gain in enumerate(record["gain"]):
+            path = {key: _plain(record[key][k]) for key in _PATH_KEYS if key in record}
+            self._csv.writerow(common | path | {"gain_re": float(gain.real), "gain_im": float(gain.imag)})
+        if not len(record["gain"]):
+            self._csv.writerow(common)
+
+    def _write_table(self, record: Record) -> None:
+        if self._needs_heading:
+            self._needs_heading = False
+            self._file.write(
+                f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<15}{'pilot':>5}"
+                f"{'azimuth °':>20}{'elevation °':>20}{'gain dB':>9}{'phase °':>9}"
+                + f"{'delay':>9}{'carrier':>11}" * self._with_sync
+                + "\n"
+            )
+        status = record["status"] + f" {record['bad_antenna']}" * (record["status"] == "bad_antenna")
+        lead = f"{record['frame']:6}{record['offset']:10}{record['snr_db']:8.1f}{record['fit']:6.2f}  {status:<15}"
+        if not record["num_paths"]:
+            self._file.write(f"{lead}{'none':>5}\n")
+        for k, gain in enumerate(record["gain"]):
+            row = f"{lead if k == 0 else '':{len(lead)}}{record['pilot'][k]:5}"
+            for angle in ("azimuth", "elevation"):
+                value, deviation = record[f"{angle}_deg"][k], record[f"{angle}_std_deg"][k]
+                row += f"{value:11.3f}" + (f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)")
+            row += f"{20 * np.log10(abs(gain) + 1e-30):9.1f}{np.degrees(np.angle(gain)):9.1f}"
+            if self._with_sync:
+                row += f"{record['delay'][k]:9.2f}{record['carrier_offset'][k]:+11.6f}"
+            self._file.write(row + "\n")
+
+
+def _plain(value: Any) -> Any:
+    """Lists and Python numbers, with a complex number as [re, im]."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    return (np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value).tolist()

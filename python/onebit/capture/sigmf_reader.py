@@ -1,0 +1,200 @@
+"""SigMF recordings, collections and archives, with the `spatial` extension.
+
+The sigmf package checks the metadata. The samples are read here, which streams them in any byte
+order, survives truncation, and works where only Debian's packages are installed.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import warnings
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import finite_array, positive_number, real_number, whole_number
+from .files import naming
+from .sigmf_folders import ARCHIVE_ENDINGS, Archive, Directory, Folder, read_object
+from .streams import Stream, part_type, whole_snapshots
+
+_META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+# Hashing more would hold up the first result.
+_LARGEST_HASHED = 2**26
+
+
+@dataclass
+class Recording:
+    """A stream with what its metadata says; other formats have only the stream."""
+
+    stream: Stream
+    sample_rate: float | None = None
+    frequency: float | None = None
+    times: list[tuple[int, float]] = field(default_factory=list)  # (snapshot, Unix time)
+    positions: np.ndarray | None = None  # in metres: of its own channels, or of the whole array
+    phase_offset_deg: float = 0.0
+    channel_index: int | None = None
+
+
+def is_sigmf(path: Path) -> bool:
+    is_stem = not path.exists() and path.with_name(path.name + _META).exists()
+    return is_stem or path.name.lower().endswith((_META, _DATA, _COLLECTION, *ARCHIVE_ENDINGS))
+
+
+def open_sigmf(path: Path) -> list[Recording]:
+    """The recordings behind a metadata, data, collection or archive file."""
+    if path.name.lower().endswith(ARCHIVE_ENDINGS):
+        archive = Archive(path)
+        collections, names = archive.names(_COLLECTION), archive.names(_META)
+        if collections:
+            return _open_collection(archive, collections[0])
+        recordings = [_open_recording(archive, name) for name in names]
+        if len({recording.channel_index for recording in recordings}) != max(len(names), 1):
+            raise ValueError(
+                f"{path} holds {len(names)} recordings; expected one, or several that a "
+                "collection or spatial:channel_index puts in order"
+            )
+        return recordings
+    if path.name.endswith(_COLLECTION):
+        return _open_collection(Directory(path.parent), path.name)
+    stem = path.name.removesuffix(_META).removesuffix(_DATA)
+    return [_open_recording(Directory(path.parent), stem + _META)]
+
+
+def schema_fault(metadata: dict[str, Any]) -> str | None:
+    """How metadata breaks the SigMF schema, if it does and the sigmf package is there to tell."""
+    try:
+        from jsonschema import ValidationError
+        from sigmf import validate
+    except ImportError:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            validate.validate(metadata)
+    except ValidationError as error:
+        return str(error.message)[:200]
+    return None
+
+
+def _open_collection(folder: Folder, name: str) -> list[Recording]:
+    collection = read_object(folder, name, "collection")["collection"]
+    with naming(folder.label(name)):
+        try:
+            streams = collection["core:streams"]
+            stems = [s["name"] if isinstance(s, dict) else s if isinstance(s, str) else s[0] for s in streams]
+            names = [stem.removesuffix(_META) + _META for stem in stems]
+        except (KeyError, IndexError, TypeError, AttributeError):
+            names = []
+        if not names:
+            raise ValueError("core:streams must list the recordings by name")
+        positions = _positions(collection)
+    recordings = [_open_recording(folder, name) for name in names]
+    for recording in recordings:
+        if recording.positions is None:
+            recording.positions = positions
+    return recordings
+
+
+def _open_recording(folder: Folder, name: str) -> Recording:
+    metadata = read_object(folder, name, "global")
+    common, segments = metadata["global"], metadata.get("captures") or [{}]
+    data_name = str(common.get("core:dataset") or name.removesuffix(_META) + _DATA)
+    with naming(folder.label(name)):
+        if not (isinstance(segments, list) and all(isinstance(s, dict) for s in segments)):
+            raise ValueError('"captures" must be a list of objects')
+        if "core:datatype" not in common:
+            raise ValueError("core:datatype is missing")
+        dtype, channels = part_type(common["core:datatype"]), _count(common, "core:num_channels", 1)
+        starts = [_count(s, "core:sample_start") for s in segments]
+        if starts != sorted(starts):
+            raise ValueError('"captures" must be in the order of core:sample_start')
+        # Indices count from core:offset, but many writers count from the file's start.
+        starts = [start - min(_count(common, "core:offset"), starts[0]) for start in starts]
+        pieces, skipped = [(0, 0)], 0
+        for start, segment in zip(starts, segments, strict=True):
+            if header := _count(segment, "core:header_bytes"):
+                skipped += header
+                pieces.append((start, skipped + start * channels * 2 * dtype.itemsize))
+        skipped += _count(common, "core:trailing_bytes")
+        first, index = common | segments[0], common.get("spatial:channel_index")
+        facts: dict[str, Any] = {
+            "sample_rate": _positive(common, "core:sample_rate"),
+            "frequency": _positive(first, "core:frequency"),
+            "times": _times(starts, segments),
+            "positions": _positions(first),
+            "phase_offset_deg": real_number("spatial:phase_offset", first.get("spatial:phase_offset", 0)),
+            "channel_index": None if index is None else _count(common, "spatial:channel_index"),
+        }
+
+    label, size = folder.label(data_name), folder.size(data_name)
+    snapshots = whole_snapshots(label, size - skipped, dtype, channels)
+    for doubt in _doubts(metadata, segments, folder, data_name):
+        warnings.warn(f"{folder.label(name)}: {doubt}", stacklevel=2)
+    stream = Stream(label, partial(folder.open, data_name), dtype, channels, snapshots, pieces)
+    return Recording(stream, **facts)
+
+
+def _doubts(
+    metadata: dict[str, Any], segments: list[dict[str, Any]], folder: Folder, data_name: str
+) -> list[str]:
+    doubts = []
+    # Annotations are not read, and checking many would take minutes.
+    if fault := schema_fault(metadata | {"annotations": [], "captures": segments[:100]}):
+        doubts.append(f"it is not valid SigMF: {fault}")
+    for key in ("core:frequency", "spatial:element_geometry", "spatial:phase_offset"):
+        if any(segment.get(key, segments[0].get(key)) != segments[0].get(key) for segment in segments):
+            doubts.append(f"{key} changes during the recording; the first value is used throughout")
+    expected = metadata["global"].get("core:sha512")
+    if expected and folder.size(data_name) <= _LARGEST_HASHED:
+        digest = hashlib.sha512()
+        with folder.open(data_name) as file:
+            while piece := file.read(2**20):
+                digest.update(piece)
+        if digest.hexdigest() != str(expected).lower():
+            doubts.append("the samples do not match core:sha512: they are truncated or changed")
+    return doubts
+
+
+def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
+    value = fields.get(key, least)
+    return whole_number(key, int(value) if isinstance(value, float) and value % 1 == 0 else value, least)
+
+
+def _positive(fields: dict[str, Any], key: str) -> float | None:
+    return positive_number(key, fields[key]) if fields.get(key) else None
+
+
+def _positions(fields: dict[str, Any]) -> np.ndarray | None:
+    key = "spatial:element_geometry"
+    elements = fields.get(key)
+    if not elements:
+        return None
+    if not isinstance(elements, list):
+        raise ValueError(f"{key} must be a list of points")
+    if any(isinstance(element, dict) and element.get("unknown") for element in elements):
+        return None
+    points = [element.get("point") if isinstance(element, dict) else element for element in elements]
+    positions = finite_array(key, points, float)
+    if positions.ndim != 2 or positions.shape[1] != 3:
+        raise ValueError(f"{key} must have a point [x, y, z] for each antenna")
+    return positions
+
+
+def _times(starts: list[int], segments: list[dict[str, Any]]) -> list[tuple[int, float]]:
+    times = []
+    for start, segment in zip(starts, segments, strict=True):
+        if text := segment.get("core:datetime"):
+            match = re.fullmatch(r"(.{19})(\.\d+)?(?:Z|([+-]\d\d:\d\d))?", str(text))
+            try:
+                moment = datetime.fromisoformat(match[1] + (match[3] or "") if match else "")
+            except ValueError:
+                warnings.warn(f"core:datetime {text!r} is not ISO 8601; it is ignored", stacklevel=2)
+                continue
+            seconds = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+            times.append((start, seconds + float(match and match[2] or 0)))
+    return times

@@ -1,0 +1,98 @@
+"""Writing a simulated capture as SigMF, with its truth in the `onebit` extension."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.quantizer import Quantizer
+from ..model.scene import Scene
+from .files import replacing
+from .geometry import SPEED_OF_LIGHT
+from .sigmf_reader import schema_fault
+from .synthesis import Synthesis
+
+TRUTH_VERSION = "1.0.0"
+
+
+def write_recording(
+    stem: Path,
+    chunks: Iterable[np.ndarray],
+    quantizer: Quantizer,
+    scene: Scene,
+    synthesis: Synthesis,
+    frequency: float,
+    sample_rate: float,
+) -> Path:
+    """Quantize and write the samples and then their metadata, whose path is returned."""
+    meta, digest = stem.with_name(stem.name + ".sigmf-meta"), hashlib.sha512()
+    with replacing(meta) as meta_file, replacing(meta.with_suffix(".sigmf-data")) as data_file:
+        for chunk in chunks:
+            parts = np.ascontiguousarray(quantizer(chunk), np.complex64).view(np.float32)
+            data = (np.sign(parts).astype("i1") if quantizer.bits == 1 else parts.astype("<f4")).tobytes()
+            digest.update(data)
+            data_file.write(data)
+        metadata = _metadata(quantizer, scene, synthesis, frequency, sample_rate)
+        metadata["global"]["core:sha512"] = digest.hexdigest()
+        if fault := schema_fault(metadata | {"annotations": metadata["annotations"][:10]}):
+            raise ValueError(f"the recording would not be valid SigMF: {fault}")
+        meta_file.write((json.dumps(metadata, indent=1) + "\n").encode())
+    return meta
+
+
+def _metadata(
+    quantizer: Quantizer, scene: Scene, synthesis: Synthesis, frequency: float, sample_rate: float
+) -> dict[str, Any]:
+    paths = [
+        {
+            "pilot": int(path.pilot),
+            "azimuth_deg": path.azimuth_deg,
+            "elevation_deg": path.elevation_deg,
+            "gain": _pairs(gain),
+            "delay": synthesis.delays[path.pilot],
+            "carrier_offset": synthesis.carriers[path.pilot],
+        }
+        for path, gain in zip(scene.paths, scene.gains, strict=True)
+    ]
+    metres = scene.array.positions * SPEED_OF_LIGHT / frequency
+    return {
+        "global": {
+            "core:datatype": "ci8" if quantizer.bits == 1 else "cf32_le",
+            "core:version": "1.2.0",
+            "core:sample_rate": sample_rate,
+            "core:num_channels": len(scene.array),
+            "core:description": "Simulated by gr-onebit, in noise of unit power.",
+            "core:extensions": [
+                {"name": "spatial", "version": "1.1.0", "optional": True},
+                {"name": "onebit", "version": TRUTH_VERSION, "optional": True},
+            ],
+            "spatial:num_elements": len(scene.array),
+            "spatial:channel_index": 0,
+            "onebit:truth": {
+                "snr_db": scene.snr_db,
+                "bits": quantizer.bits,
+                "step": quantizer.step,
+                "paths": paths,
+                "antenna_gains": _pairs(synthesis.gains),
+                "dc_bias": _pairs(synthesis.bias),
+            },
+        },
+        "captures": [
+            {
+                "core:sample_start": 0,
+                "core:frequency": frequency,
+                "spatial:element_geometry": [{"point": point} for point in metres.tolist()],
+            }
+        ],
+        "annotations": [
+            {"core:sample_start": offset, "core:sample_count": scene.pilots.shape[1], "core:label": "burst"}
+            for offset in synthesis.burst_offsets
+        ],
+    }
+
+
+def _pairs(values: np.ndarray) -> list:
+    return np.stack([values.real, values.imag], axis=-1).tolist()

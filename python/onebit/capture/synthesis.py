@@ -1,0 +1,86 @@
+"""A scene as a real receiver would record it: unaligned, uncalibrated, biased and coloured."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ..model.checks import one_of, real_number, whole_number
+from ..model.pilots import delayed
+from ..model.scene import Scene, complex_noise
+from .front_end import SYNC_MODES
+
+_CHUNK_SAMPLES = 2**16
+
+
+@dataclass(frozen=True)
+class Impairments:
+    """What goes wrong. Where a value is a bound or an RMS, each transmitter or antenna draws its own."""
+
+    sync: str | None = None  # what the capture will need: bursts after random gaps, or random delays
+    fractional_delay: bool = False
+    carrier_offset: float = 0.0  # at most, in cycles a sample
+    dc_bias: float = 0.0  # RMS, in noise amplitudes
+    noise_correlation: float = 0.0  # between neighbouring samples
+    phase_error_deg: float = 0.0  # RMS
+    gain_error_db: float = 0.0  # RMS
+    dead_antenna: int | None = None
+    swapped: tuple[int, int] | None = None
+
+
+class Synthesis:
+    """Draws the impairments once, which is the truth, and then yields the samples."""
+
+    def __init__(self, scene: Scene, faults: Impairments, frames: int, seed: int) -> None:
+        self._scene, self._faults = scene, faults
+        self._frames = whole_number("frames", frames, 1, 10**9)
+        self._rng = rng = np.random.default_rng(whole_number("seed", seed, 0))
+        antennas, (pilots, self._length) = len(scene.array), scene.pilots.shape
+        one_of("sync", faults.sync, SYNC_MODES)
+        real_number("noise_correlation", faults.noise_correlation, 0, 0.999)
+        for antenna in (faults.dead_antenna, *(faults.swapped or ())):
+            if antenna is not None:
+                whole_number("a dead or swapped antenna", antenna, 0, antennas - 1)
+
+        self.carriers = real_number("carrier_offset", faults.carrier_offset, 0, 0.5) * rng.uniform(-1, 1, pilots)
+        self.delays = rng.integers(self._length, size=pilots) * float(faults.sync == "periodic")
+        self.delays += rng.uniform(-0.4, 0.4, pilots) * faults.fractional_delay
+        self.bias = real_number("dc_bias", faults.dc_bias, 0) * complex_noise(rng, (antennas,))
+        decibels = real_number("gain_error_db", faults.gain_error_db, 0, 40) * rng.normal(size=antennas)
+        degrees = real_number("phase_error_deg", faults.phase_error_deg, 0) * rng.normal(size=antennas)
+        self.gains = 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
+        if faults.dead_antenna is not None:
+            self.gains[faults.dead_antenna] = 0
+        self.burst_offsets: list[int] = []
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        """Unquantized `(snapshots, antennas)`. `burst_offsets` grows as they come."""
+        faults, antennas = self._faults, len(self._scene.array)
+        order, rho = np.arange(antennas), faults.noise_correlation
+        if faults.swapped:
+            order[list(faults.swapped)] = faults.swapped[::-1]
+        memory = rho * complex_noise(self._rng, (1, antennas))
+        for signal in self._signals():
+            white = complex_noise(self._rng, signal.shape)
+            noise, memory = lfilter([np.sqrt(1 - rho**2)], [1, -rho], white, axis=0, zi=memory)
+            yield (signal + noise + self.bias)[:, order]
+
+    def _signals(self) -> Iterator[np.ndarray]:
+        scene, length, is_burst = self._scene, self._length, self._faults.sync == "burst"
+        waves = np.array([delayed(p, d, not is_burst) for p, d in zip(scene.pilots, self.delays, strict=True)])
+        channel = (scene.channel * self.gains[:, None]).T
+        batch = 1 if is_burst else max(_CHUNK_SAMPLES // (length * len(scene.array)), 1)
+        offset = 0
+        for first in range(0, self._frames, batch):
+            if is_burst:
+                gap = int(self._rng.integers(length // 2 + 1, 3 * length))
+                yield np.zeros((gap, len(scene.array)))
+                offset += gap
+                self.burst_offsets.append(offset)
+            sent = np.tile(waves, min(batch, self._frames - first)).T
+            time = offset + np.arange(len(sent))
+            yield (sent * np.exp(2j * np.pi * np.outer(time, self.carriers))) @ channel
+            offset += len(sent)
+        if is_burst:
+            yield np.zeros((length, len(scene.array)))
