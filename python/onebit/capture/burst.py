@@ -37,7 +37,9 @@ class BurstFramer:
     def __init__(self, matcher: Matcher, antennas: int, quantizer: Quantizer) -> None:
         self._matcher, self._quantizer, self._length = matcher, quantizer, matcher.length
         pilots, carriers = range(len(matcher.pilots)), matcher.carriers
-        self._grid = [[Lock(pilot, 0.0, float(carrier)) for carrier in carriers] for pilot in pilots]
+        self._grid = [
+            [Lock(pilot, 0.0, float(carrier)) for carrier in carriers] for pilot in pilots
+        ]
         self._templates = np.array([*map(matcher.templates, self._grid)]).conj()
         self._size = fft.next_fast_len(max(4 * self._length, 512), real=True)
         self._filters = fft.fft(self._templates.conj(), self._size).conj().astype(np.complex64)
@@ -126,7 +128,10 @@ class BurstFramer:
     def _examine(self, peak: int) -> None:
         """Take the burst near a peak out of the stream, or else forget the peak."""
         length = self._length
-        first, end = max(peak - length // 2, self._cursor), min(peak + length // 2 + 1, self._scores.end)
+        first, end = (
+            max(peak - length // 2, self._cursor),
+            min(peak + length // 2 + 1, self._scores.end),
+        )
         near = self._scores.between(first, end)
         # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
         joint = np.where(near[:, 0] > self._trigger, near[:, 1], 0)
@@ -149,7 +154,10 @@ class BurstFramer:
         self._unsent.append(burst)
         window = self._rest.between(burst.offset, burst.offset + length)
         window -= match.templates.T @ match.channel
-        first, end = max(burst.offset - length + 1, self._cursor), min(burst.offset + length, self._scores.end)
+        first, end = (
+            max(burst.offset - length + 1, self._cursor),
+            min(burst.offset + length, self._scores.end),
+        )
         self._scores.between(first, end)[:] = self._score(first, end)
 
     def _samples(self, offset: int) -> np.ndarray:
@@ -175,7 +183,7 @@ class BurstFramer:
         return match
 
     def _peer_energy(self, offset: int) -> float:
-        """What the strong pilots explain. Harmonics would favour a wrong offset of shifted chirps."""
+        """What the strong pilots explain. Harmonics would mislead among shifted chirps."""
         samples = self._samples(offset)
         return float(energy_of(samples)) - self._gather(samples, 2 * _HARMONIC_SHARE).left
 
@@ -184,11 +192,17 @@ class BurstFramer:
         samples = self._samples(offset)
         match = self._matcher.polish(samples, self._gather(samples, 0.0).locks)
         while doubtful := [
-            k for k in range(len(match.locks)) if not match.is_present(k, _FALSE_PILOT / self._cells)
+            k
+            for k in range(len(match.locks))
+            if not match.is_present(k, _FALSE_PILOT / self._cells)
         ]:
             match.locks.pop(min(doubtful, key=match.energies.__getitem__))
-            match = self._matcher.polish(samples, [lock._replace(delay=0.0) for lock in match.locks])
-        is_sure = any(match.is_present(k, _FALSE_IN_CLUTTER / self._cells) for k in range(len(match.locks)))
+            match = self._matcher.polish(
+                samples, [lock._replace(delay=0.0) for lock in match.locks]
+            )
+        is_sure = any(
+            match.is_present(k, _FALSE_IN_CLUTTER / self._cells) for k in range(len(match.locks))
+        )
         return match if is_sure else self._matcher.match(samples, [])
 
 

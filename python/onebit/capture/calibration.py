@@ -36,10 +36,14 @@ class Calibration:
     def __post_init__(self) -> None:
         gains = finite_array("gains", self.gains, complex)
         if sum(size > 1 for size in gains.shape) > 1 or not gains.any():
-            raise ValueError(f"gains must be one complex number per antenna, not all 0; got shape {gains.shape}")
+            raise ValueError(
+                f"gains must be one number per antenna, not all 0; got shape {gains.shape}"
+            )
         object.__setattr__(self, "gains", gains.ravel())
         if self.phase_std_deg is not None:
-            object.__setattr__(self, "phase_std_deg", finite_array("phase_std_deg", self.phase_std_deg, float))
+            object.__setattr__(
+                self, "phase_std_deg", finite_array("phase_std_deg", self.phase_std_deg, float)
+            )
         if self.fit is not None:
             real_number("fit", self.fit, 0, 1)
         if self.frames is not None:
@@ -87,9 +91,11 @@ class Calibration:
             raise ValueError(f'it is not a calibration: it lacks "format": "{FORMAT}"')
         if content.get("version") != VERSION:
             raise ValueError(
-                f"it has version {content.get('version')!r}, and this gr-onebit reads version {VERSION}"
+                f"it has version {content.get('version')!r}, and this gr-onebit reads {VERSION}"
             )
         pairs = finite_array("gains", content.get("gains"), float)
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise ValueError(f"gains must be one [re, im] per antenna, got shape {pairs.shape}")
-        return cls(pairs @ [1, 1j], *(content.get(key) for key in ("phase_std_deg", "fit", "frames")))
+        return cls(
+            pairs @ [1, 1j], *(content.get(key) for key in ("phase_std_deg", "fit", "frames"))
+        )

@@ -44,11 +44,17 @@ class Calibrator:
         self._numbers = [path.pilot for path in scene.paths]
         if not self._numbers or len(set(self._numbers)) < len(self._numbers):
             raise ValueError("known must give one direction for each of one or more pilots")
-        self._steering = np.array([array.steering(p.azimuth_deg, p.elevation_deg) for p in scene.paths])
+        self._steering = np.array(
+            [array.steering(p.azimuth_deg, p.elevation_deg) for p in scene.paths]
+        )
         self._pilots, self._quantizer = scene.pilots[self._numbers], as_quantizer(quantizer)
-        self._front_end = FrontEnd(self._pilots, len(array), quantizer, sync, max_carrier_offset, dither, seed)
+        self._front_end = FrontEnd(
+            self._pilots, len(array), quantizer, sync, max_carrier_offset, dither, seed
+        )
         fitting = max(MOST_SAMPLES // (self._pilots.shape[1] * len(array)), 1)
-        self._wanted = fitting if frames is None else whole_number("frames", frames, 1, 16 * fitting)
+        self._wanted = (
+            fitting if frames is None else whole_number("frames", frames, 1, 16 * fitting)
+        )
         self._frames: list[np.ndarray] = []
         self._waveforms: list[np.ndarray] = []
 
@@ -70,7 +76,9 @@ class Calibrator:
                 f"there is no usable frame of {self._pilots.shape[1]} snapshots with a known pilot"
             )
         frames, waveforms = np.array(self._frames, complex), np.array(self._waveforms)
-        return fit_gains(frames, waveforms, self._steering, self._numbers, self._quantizer.bits == 1)
+        return fit_gains(
+            frames, waveforms, self._steering, self._numbers, self._quantizer.bits == 1
+        )
 
     def _keep(self, frames: list[Frame]) -> None:
         for frame in frames:

@@ -73,7 +73,9 @@ def read_npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
         try:
             is_first_version = np.lib.format.read_magic(file) == (1, 0)
             formats = np.lib.format
-            read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
+            read = (
+                formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
+            )
             shape, fortran_order, dtype = read(file)
         except Exception:  # a damaged header fails in many ways, down to the tokenizer's
             raise ValueError(f"{path} is not a NumPy .npy file") from None

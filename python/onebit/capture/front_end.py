@@ -1,5 +1,7 @@
 """From a stream to frames with their pilots: framing, synchronisation and dither together."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,10 +36,15 @@ class FrontEnd:
         max_carrier = real_number("max_carrier_offset", max_carrier_offset, 0, 0.5)
         if sync and marked:
             raise ValueError("frames come from sync or from frame_tag: set only one of them")
-        self._dither, self._seed = one_of("dither", dither, (False, True)), whole_number("seed", seed, 0)
+        self._dither, self._seed = (
+            one_of("dither", dither, (False, True)),
+            whole_number("seed", seed, 0),
+        )
         self._antennas, self._offset = antennas, 0
         self.matcher = Matcher(pilots, antennas, max_carrier, sync == "periodic") if sync else None
-        self._tracker = Tracker(self.matcher, quantizer) if self.matcher and sync == "periodic" else None
+        self._tracker = (
+            Tracker(self.matcher, quantizer) if self.matcher and sync == "periodic" else None
+        )
         self.framer: Framer = (
             BurstFramer(self.matcher, antennas, quantizer)
             if self.matcher and sync == "burst"
@@ -58,6 +65,10 @@ class FrontEnd:
                 raise ValueError(f"power must have shape ({len(samples)},), got {power.shape}")
         offset, self._offset = self._offset, self._offset + len(samples)
         return self.framer.push(samples.astype(np.complex64, copy=False), power, offset)
+
+    def mark(self, offset: int) -> None:
+        """Start a frame at `offset`; only without sync."""
+        cast(FixedFramer, self.framer).mark(offset)
 
     def prepare(self, frame: Frame) -> None:
         """Lock and dither a frame that is to be used."""

@@ -23,7 +23,11 @@ _LEAST_FIT = 0.8
 
 
 def fit_gains(
-    frames: np.ndarray, waveforms: np.ndarray, steering: np.ndarray, pilots: Sequence[int], signs: bool
+    frames: np.ndarray,
+    waveforms: np.ndarray,
+    steering: np.ndarray,
+    pilots: Sequence[int],
+    signs: bool,
 ) -> Calibration:
     """Fit `(frames, snapshots, antennas)`, with waveforms of unit power, or zero where absent."""
     has_bias = bool(abs(waveforms.mean(axis=2)).max() ** 2 < 0.5)
@@ -45,14 +49,19 @@ def fit_gains(
         bias = bias + changes[:, 2] + 1j * changes[:, 3]
         size = np.sqrt(np.mean(abs(gains) ** 2))
         gains, amplitudes = gains / size, amplitudes * size
-        if max(abs(changes[:, :2] * gains[:, None]).max(), abs(step).max() / abs(amplitudes).max()) < _SETTLED:
+        if (
+            max(abs(changes[:, :2] * gains[:, None]).max(), abs(step).max() / abs(amplitudes).max())
+            < _SETTLED
+        ):
             break
 
     variances = variances * (1.0 if signs else np.mean(abs(score) ** 2) / 2)
     magnitudes = _shrink(abs(gains), variances[:, 0] * abs(gains) ** 2)
     reference = np.argmax(magnitudes > 0.3)
     gains = magnitudes * np.exp(1j * (np.angle(gains) - np.angle(gains[reference])))
-    return Calibration(gains, np.minimum(np.degrees(np.sqrt(variances[:, 1])), 180), fit, len(frames))
+    return Calibration(
+        gains, np.minimum(np.degrees(np.sqrt(variances[:, 1])), 180), fit, len(frames)
+    )
 
 
 def _first_guess(
@@ -97,11 +106,17 @@ def _terms(frames: np.ndarray, mean: np.ndarray, signs: bool) -> tuple[np.ndarra
 
 
 def _amplitude_step(
-    score: np.ndarray, weight: np.ndarray, waveforms: np.ndarray, response: np.ndarray, amplitudes: np.ndarray
+    score: np.ndarray,
+    weight: np.ndarray,
+    waveforms: np.ndarray,
+    response: np.ndarray,
+    amplitudes: np.ndarray,
 ) -> np.ndarray:
     """Newton's step for each frame. Unequal weights on I and Q couple a step with its conjugate."""
     count = len(response)
-    slope = np.einsum("fkt,ftk->fk", waveforms.conj(), score @ response.conj().T) - _RIDGE * amplitudes
+    slope = (
+        np.einsum("fkt,ftk->fk", waveforms.conj(), score @ response.conj().T) - _RIDGE * amplitudes
+    )
     plain, twisted = np.zeros((2, len(score), count, count), complex)
     mean_weight, weight_gap = (weight.real + weight.imag) / 2, (weight.real - weight.imag) / 2
     for k in range(count):
@@ -117,7 +132,7 @@ def _amplitude_step(
 def _antenna_step(
     score: np.ndarray, weight: np.ndarray, signal: np.ndarray, has_bias: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's step in each antenna's relative gain and bias, as four real numbers, and variances."""
+    """Newton's step in each antenna's relative gain and bias, and their variances."""
     antennas = signal.shape[2]
     hessian, slope = np.zeros((antennas, 4, 4)), np.zeros((antennas, 4))
     for part in (np.real, np.imag):
@@ -137,5 +152,7 @@ def _antenna_step(
 def _shrink(magnitudes: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Signs tell little of magnitudes at a high SNR, so keep only the spread that is not noise."""
     spread = max(magnitudes.var() - variances.mean(), 0)
-    shrunk = magnitudes.mean() + (magnitudes - magnitudes.mean()) * spread / (spread + variances + 1e-30)
+    shrunk = magnitudes.mean() + (magnitudes - magnitudes.mean()) * spread / (
+        spread + variances + 1e-30
+    )
     return shrunk / np.sqrt(np.mean(shrunk**2))

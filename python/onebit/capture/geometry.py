@@ -39,7 +39,9 @@ def load_array(
             return _from_description(text.lower(), frequency)
 
     path, unit, own_frequency = Path(text), None, None
-    content = read_npy(path) if path.suffix.lower() == ".npy" else read_text(path, MAX_GEOMETRY_BYTES)
+    content = (
+        read_npy(path) if path.suffix.lower() == ".npy" else read_text(path, MAX_GEOMETRY_BYTES)
+    )
     if isinstance(content, str) and content.lstrip().startswith(("{", "[")):
         content = parse_json(path, content)
     with naming(path):
@@ -81,7 +83,9 @@ def _from_json(content: Any) -> tuple[np.ndarray, str | None, float | None]:
         content = [_point(point) for point in content]
     positions = finite_array("positions", content, float)
     if positions.ndim != 2 or positions.shape[1] not in (2, 3):
-        raise ValueError(f"positions must have one [x, y, z] per antenna, got shape {positions.shape}")
+        raise ValueError(
+            f"positions must have one [x, y, z] per antenna, got shape {positions.shape}"
+        )
     return np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))), unit, frequency
 
 

@@ -34,10 +34,14 @@ def estimate_locked(estimator: Estimator, matcher: Matcher, frame: Frame) -> Est
         # Directions tell such transmitters apart where their waveforms cannot.
         samples = prepare(frame.samples, estimator.quantizer)
         locks = matcher.polish_in_beams(samples, locks, _main_directions(estimator, found))
-        found = estimator._with_pilots(matcher.waveforms(locks)).estimate(frame.samples, frame.power)
+        found = estimator._with_pilots(matcher.waveforms(locks)).estimate(
+            frame.samples, frame.power
+        )
     pilot, delay, carrier = map(np.array, zip(*locks, strict=True))
     channel[:, pilot], rows = found.channel, found.pilot
-    return replace(found, pilot=pilot[rows], delay=delay[rows], carrier_offset=carrier[rows], channel=channel)
+    return replace(
+        found, pilot=pilot[rows], delay=delay[rows], carrier_offset=carrier[rows], channel=channel
+    )
 
 
 def _are_entangled(waveforms: np.ndarray) -> bool:

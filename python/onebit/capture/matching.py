@@ -24,7 +24,7 @@ _CONVERGED = 0.05  # in log-likelihood
 # An offset at the very edge of the search must not be pulled inwards.
 _CARRIER_SLACK = 1.02
 _SEPARABLE = 4.0  # the condition number up to which nulls cost little noise
-# In log-likelihood. For a chirp, a fraction of a delay mimics a carrier offset, so it must earn this.
+# In log-likelihood. A chirp's delay mimics a carrier offset, so it must earn this.
 _WORTH_A_DELAY = 5.0
 # A lock this much weaker than one from the same direction is that one's distortion.
 _ECHO_SHARE, _ECHO_LIKENESS = 0.05, 0.8
@@ -61,7 +61,9 @@ class Match:
         """Whether what only this lock explains is neither noise nor another lock's distortion."""
         energy, size = self.energies[index], np.linalg.norm(self.duals[index])
         likeness = abs(self.channel.conj() @ self.channel[index]) ** 2
-        is_echo = (energy < _ECHO_SHARE * self.energies) & (likeness > _ECHO_LIKENESS * energy * self.energies)
+        is_echo = (energy < _ECHO_SHARE * self.energies) & (
+            likeness > _ECHO_LIKENESS * energy * self.energies
+        )
         if is_echo.any() or size == 0:
             return False
         return self._noise.is_exceeded(self.duals[index].conj() / size, energy / size**2, chance)
@@ -70,7 +72,9 @@ class Match:
 class Matcher:
     """Knows the pilots and the carrier offsets to search, in steps of half a bin."""
 
-    def __init__(self, pilots: np.ndarray, antennas: int, max_carrier: float, periodic: bool) -> None:
+    def __init__(
+        self, pilots: np.ndarray, antennas: int, max_carrier: float, periodic: bool
+    ) -> None:
         self.pilots, self.length = pilots, pilots.shape[1]
         self._periodic, self._max_carrier = periodic, max_carrier
         if self.length < 8:
@@ -85,7 +89,9 @@ class Matcher:
         self.carriers = np.clip(self.half_bins / (2 * self.length), -max_carrier, max_carrier)
         self._ramp = 2j * np.pi * np.linspace(-0.5, 0.5, self.length)
         # A DC bias is removed, unless that would remove a pilot.
-        self.removes_dc = bool(np.all(abs(pilots.mean(axis=1)) ** 2 < np.mean(abs(pilots) ** 2, axis=1) / 2))
+        self.removes_dc = bool(
+            np.all(abs(pilots.mean(axis=1)) ** 2 < np.mean(abs(pilots) ** 2, axis=1) / 2)
+        )
         if periodic and _has_shifted_copies(pilots):
             warnings.warn(
                 "some pilots are cyclic shifts of others, so a delay makes one look like another: "
@@ -125,7 +131,11 @@ class Matcher:
         if len(earned) == len(locks):
             return shifted
         # Delays that mimic each other may earn their place only together.
-        if not earned and (plain.left - shifted.left) * samples.size > _WORTH_A_DELAY * len(locks) * shifted.left:
+        if (
+            not earned
+            and (plain.left - shifted.left) * samples.size
+            > _WORTH_A_DELAY * len(locks) * shifted.left
+        ):
             return shifted
         return self._climb(samples, plain.locks, earned)[0] if earned else plain
 
@@ -152,7 +162,9 @@ class Matcher:
         projected out. Also return the log-likelihood that each free delay's move gained."""
         match, count = self.match(samples, start), len(start)
         owners, limit = [*range(count), *free], self._max_carrier * self.length * _CARRIER_SLACK
-        first = np.array([*(lock.carrier * self.length for lock in start), *(start[k].delay for k in free)])
+        first = np.array(
+            [*(lock.carrier * self.length for lock in start), *(start[k].delay for k in free)]
+        )
         low = np.r_[np.full(count, -limit), first[count:] - 0.9]
         high = np.r_[np.full(count, limit), first[count:] + 0.9]
         values, variances = first, np.ones(len(first))
@@ -163,7 +175,9 @@ class Matcher:
             ways -= ways @ match.duals.T @ match.templates
             channel = match.channel[owners]
             gram = ((ways.conj() @ ways.T) * (channel.conj() @ channel.T)).real
-            gram += np.diag(_DAMPING * energy_of(channel, axis=1) + match.left / samples.size + 1e-30)
+            gram += np.diag(
+                _DAMPING * energy_of(channel, axis=1) + match.left / samples.size + 1e-30
+            )
             slope = np.sum((ways.conj() @ match.rest) * channel.conj(), axis=1).real
             held = ((values <= low) & (slope < 0)) | ((values >= high) & (slope > 0))
             inverse = np.linalg.inv(gram + np.diag(1e9 * held * gram.diagonal()))
@@ -173,7 +187,9 @@ class Matcher:
             moved = np.clip(values + step / max(abs(step).max() / 0.4, 1), low, high)
             delays = dict(zip(free, moved[count:].tolist(), strict=True))
             carriers = (moved[:count] / self.length).tolist()
-            locks = [Lock(s.pilot, delays.get(k, s.delay), carriers[k]) for k, s in enumerate(start)]
+            locks = [
+                Lock(s.pilot, delays.get(k, s.delay), carriers[k]) for k, s in enumerate(start)
+            ]
             better = self.match(samples, locks)
             if better.left >= match.left:
                 break

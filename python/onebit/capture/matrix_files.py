@@ -27,17 +27,23 @@ def open_npy(path: Path, antennas: int | None, antenna_axis: int | None) -> Stre
     channel_bytes = 0 if is_interleaved else snapshots * dtype.itemsize
     if size < expected:
         last_channel = size - (channels - 1) * channel_bytes
-        whole = size // (channels * dtype.itemsize) if is_interleaved else last_channel // dtype.itemsize
+        whole = (
+            size // (channels * dtype.itemsize)
+            if is_interleaved
+            else last_channel // dtype.itemsize
+        )
         if whole < 1:
             raise ValueError(f"{path} is truncated, and no snapshot in it has all its antennas")
         warnings.warn(f"{path} is truncated: {whole} of {snapshots} snapshots remain", stacklevel=2)
         snapshots = whole
     whole_snapshots(path, snapshots * channels * dtype.itemsize, part, channels)
-    opener = partial(path.open, "rb")
+    opener = partial(io.FileIO, path)
     return Stream(str(path), opener, part, channels, snapshots, ((0, offset),), channel_bytes)
 
 
-def open_mat(path: Path, antennas: int | None, antenna_axis: int | None, variable: str | None) -> Stream:
+def open_mat(
+    path: Path, antennas: int | None, antenna_axis: int | None, variable: str | None
+) -> Stream:
     """MATLAB compresses its variables, so the samples are held in memory."""
     matrices = _load_mat(path, variable)
     if not matrices:
@@ -79,7 +85,9 @@ def _load_mat(path: Path, variable: str | None) -> dict[str, np.ndarray]:
 
 def _check_complex(path: Path, dtype: np.dtype) -> None:
     if dtype.kind != "c":
-        raise ValueError(f"{path}: the samples are real-valued ({dtype}); complex I and Q are needed")
+        raise ValueError(
+            f"{path}: the samples are real-valued ({dtype}); complex I and Q are needed"
+        )
 
 
 def _orient(

@@ -92,8 +92,12 @@ class Tracker:
         matcher, again = self._matcher, []
         chance = _FALSE_LOCK / (matcher.pilots.size * len(matcher.carriers))
         half_bin = np.exp(-1j * np.pi * np.arange(matcher.length) / matcher.length)
-        spectra = fft.fft(np.array([match.rest.T, match.rest.T * half_bin], np.complex64, order="C"))
-        for energy, lock in sorted((self._search(spectra, pilot) for pilot in sought), reverse=True):
+        spectra = fft.fft(
+            np.array([match.rest.T, match.rest.T * half_bin], np.complex64, order="C")
+        )
+        for energy, lock in sorted(
+            (self._search(spectra, pilot) for pilot in sought), reverse=True
+        ):
             alone = matcher.match(match.rest, [lock])
             if alone.energies[0] < energy / 2:
                 again.append(lock.pilot)  # its peak belonged to a stronger pilot

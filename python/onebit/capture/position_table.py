@@ -28,7 +28,10 @@ def parse_table(text: str) -> tuple[np.ndarray, str | None]:
             raise ValueError(f"the header mixes the units {' and '.join(sorted(units))}")
         if any(map(_is_numeric, rows[:header])):
             raise ValueError(f"line {rows[header][0]}: the header must come before the positions")
-        rows, unit = [row for row in rows[header + 1 :] if row[1] != rows[header][1]], min(units, default=None)
+        rows, unit = (
+            [row for row in rows[header + 1 :] if row[1] != rows[header][1]],
+            min(units, default=None),
+        )
         columns = {axis: column for axis, (column, _) in headings.items()}
         for line, cells in rows:
             if any(cells[width:]):

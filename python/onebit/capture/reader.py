@@ -6,12 +6,11 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..model.array import Array, as_array
+from ..model.array import MAX_ANTENNAS, Array, as_array
 from ..model.checks import one_of, positive_number, whole_number
 from .clock import Clock
 from .files import PathLike, file_size, naming
@@ -52,15 +51,16 @@ class Capture:
                 f"but the array has {len(array)} antennas"
             )
         if max(lengths) > self.num_snapshots:
+            shortest = recordings[lengths.index(self.num_snapshots)]
             warnings.warn(
-                f"{recordings[np.argmin(lengths)].stream.name} is truncated: all files are read "
+                f"{shortest.stream.name} is truncated: all files are read "
                 f"up to its {self.num_snapshots} snapshots, though one has {max(lengths)}",
                 stacklevel=3,
             )
 
     @property
     def array(self) -> Array:
-        """The array that was given, or else the recording's own; with its phase offsets as gains."""
+        """The array that was given, or the recording's own, with phase offsets as gains."""
         array = self._given_array or Array(self._recorded_positions())
         offsets = [r.phase_offset_deg for r in self._recordings for _ in range(r.stream.channels)]
         return array.with_gains(array.gains * np.exp(1j * np.radians(offsets)))
@@ -70,7 +70,9 @@ class Capture:
         left = self.num_snapshots - whole_number("start", start, 0, self.num_snapshots)
         count = left if count is None else min(whole_number("count", count, 0), left)
         try:
-            return np.hstack([recording.stream.read(start, count) for recording in self._recordings])
+            return np.hstack(
+                [recording.stream.read(start, count) for recording in self._recordings]
+            )
         except ARCHIVE_ERRORS as error:
             raise ValueError(f"{self._name} is damaged: {error}") from None
 
@@ -104,7 +106,9 @@ class Capture:
         for recording in self._recordings:
             positions, channels = recording.positions, recording.stream.channels
             if positions is None:
-                raise ValueError(f"{recording.stream.name} has no geometry: give the array (--array)")
+                raise ValueError(
+                    f"{recording.stream.name} has no geometry: give the array (--array)"
+                )
             if len(positions) != channels:
                 first = recording.channel_index if len(self._recordings) == 1 else len(rows)
                 is_part = len(self._recordings) > 1 and len(positions) == self.num_antennas
@@ -126,6 +130,7 @@ def open_capture(
     paths: PathLike | Sequence[PathLike],
     array: Array | PathLike | None = None,
     *,
+    antennas: int | None = None,
     sample_format: str | None = None,
     frequency: float | None = None,
     sample_rate: float | None = None,
@@ -136,6 +141,7 @@ def open_capture(
 
     Args:
         array: an Array, or what `load_array` takes; needed where the files have no geometry.
+        antennas: the channels to expect, where only the samples are wanted and there is no array.
         sample_format: of raw files whose ending does not tell, such as "cf32" or "ci16_be".
         frequency: the carrier in Hz, in place of the recording's.
         sample_rate: in Hz, in place of the recording's.
@@ -157,7 +163,10 @@ def open_capture(
         recorded = _agreed([r for found in described.values() for r in found], "frequency")
         array = load_array(array, frequency, recorded)
     array = None if array is None else as_array(array)
-    channels = None if array is None else max(len(array) // len(files), 1)
+    if antennas is not None:
+        whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+    expected = antennas if array is None else len(array)
+    channels = expected and max(expected // len(files), 1)
 
     recordings = []
     for file in files:
@@ -169,7 +178,12 @@ def open_capture(
             recordings.append(Recording(open_mat(file, channels, antenna_axis, variable)))
         else:
             recordings.append(Recording(_open_raw(file, sample_format, channels, len(files))))
-    return Capture(_in_order(recordings), array, frequency, sample_rate)
+    capture = Capture(_in_order(recordings), array, frequency, sample_rate)
+    if antennas not in (None, capture.num_antennas):
+        raise ValueError(
+            f"{files[0]} has {capture.num_antennas} channels, but antennas is {antennas}"
+        )
+    return capture
 
 
 def _open_raw(path: Path, sample_format: str | None, channels: int | None, files: int) -> Stream:
@@ -184,7 +198,7 @@ def _open_raw(path: Path, sample_format: str | None, channels: int | None, files
     with naming(path):
         dtype = part_type(datatype)
     snapshots = whole_snapshots(path, size, dtype, channels or 1)
-    return Stream(str(path), partial(path.open, "rb"), dtype, channels or 1, snapshots)
+    return Stream(str(path), lambda: path.open("rb"), dtype, channels or 1, snapshots)
 
 
 def _in_order(recordings: list[Recording]) -> list[Recording]:

@@ -13,7 +13,6 @@ from .front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .locked import estimate_locked
 
 
-
 class Reception(NamedTuple):
     """A frame's running number, the index of its first snapshot, and its Estimate."""
 
@@ -43,10 +42,18 @@ class Receiver:
         seed: int = 0,
     ) -> None:
         if not isinstance(estimator, Estimator):
-            raise ValueError(f"estimator must be an onebit.Estimator, got {type(estimator).__name__}")
+            raise ValueError(
+                f"estimator must be an onebit.Estimator, got {type(estimator).__name__}"
+            )
         self._estimator = estimator
         self._front_end = FrontEnd(
-            estimator.pilots, len(estimator.array), estimator.quantizer, sync, max_carrier_offset, dither, seed
+            estimator.pilots,
+            len(estimator.array),
+            estimator.quantizer,
+            sync,
+            max_carrier_offset,
+            dither,
+            seed,
         )
 
     def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Reception]:

@@ -13,7 +13,17 @@ FORMAT_VERSION = 1
 FORMATS = ("table", "json", "csv")
 Record = dict[str, Any]
 
-_FRAME_KEYS = ("frame", "offset", "rx_time", "status", "num_paths", "snr_db", "fit", "bad_antenna", "gain_scale")
+_FRAME_KEYS = (
+    "frame",
+    "offset",
+    "rx_time",
+    "status",
+    "num_paths",
+    "snr_db",
+    "fit",
+    "bad_antenna",
+    "gain_scale",
+)
 _PATH_KEYS = (
     "pilot",
     "azimuth_deg",
@@ -26,7 +36,9 @@ _PATH_KEYS = (
 _CSV_KEYS = (*_FRAME_KEYS, "dropped", *_PATH_KEYS, "gain_re", "gain_im", "format_version")
 
 
-def as_record(frame: int, offset: int, estimate: Estimate, rx_time: float | None, dropped: int = 0) -> Record:
+def as_record(
+    frame: int, offset: int, estimate: Estimate, rx_time: float | None, dropped: int = 0
+) -> Record:
     """The keys of a message and of a JSON line."""
     antennas, pilots = estimate.channel.shape
     time = {} if rx_time is None else {"rx_time": rx_time}
@@ -51,7 +63,12 @@ class ResultWriter:
     """
 
     def __init__(
-        self, file: IO[str], style: str, with_channel: bool = False, with_sync: bool = False, with_header: bool = True
+        self,
+        file: IO[str],
+        style: str,
+        with_channel: bool = False,
+        with_sync: bool = False,
+        with_header: bool = True,
     ) -> None:
         self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
         self._csv = csv.DictWriter(file, _CSV_KEYS, extrasaction="ignore", lineterminator="\n")
@@ -71,7 +88,9 @@ class ResultWriter:
         common = {key: value for key, value in record.items() if key not in _PATH_KEYS}
         for k, gain in enumerate(record["gain"]):
             path = {key: _plain(record[key][k]) for key in _PATH_KEYS if key in record}
-            self._csv.writerow(common | path | {"gain_re": float(gain.real), "gain_im": float(gain.imag)})
+            self._csv.writerow(
+                common | path | {"gain_re": float(gain.real), "gain_im": float(gain.imag)}
+            )
         if not len(record["gain"]):
             self._csv.writerow(common)
 
@@ -84,15 +103,19 @@ class ResultWriter:
                 + f"{'delay':>9}{'carrier':>11}" * self._with_sync
                 + "\n"
             )
-        status = record["status"] + f" {record['bad_antenna']}" * (record["status"] == "bad_antenna")
-        lead = f"{record['frame']:6}{record['offset']:10}{record['snr_db']:8.1f}{record['fit']:6.2f}  {status:<15}"
+        status = record["status"] + f" {record['bad_antenna']}" * (
+            record["status"] == "bad_antenna"
+        )
+        lead = "{frame:6}{offset:10}{snr_db:8.1f}{fit:6.2f}  ".format(**record) + f"{status:<15}"
         if not record["num_paths"]:
             self._file.write(f"{lead}{'none':>5}\n")
         for k, gain in enumerate(record["gain"]):
             row = f"{lead if k == 0 else '':{len(lead)}}{record['pilot'][k]:5}"
             for angle in ("azimuth", "elevation"):
                 value, deviation = record[f"{angle}_deg"][k], record[f"{angle}_std_deg"][k]
-                row += f"{value:11.3f}" + (f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)")
+                row += f"{value:11.3f}" + (
+                    f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)"
+                )
             row += f"{20 * np.log10(abs(gain) + 1e-30):9.1f}{np.degrees(np.angle(gain)):9.1f}"
             if self._with_sync:
                 row += f"{record['delay'][k]:9.2f}{record['carrier_offset'][k]:+11.6f}"
@@ -103,4 +126,6 @@ def _plain(value: Any) -> Any:
     """Lists and Python numbers, with a complex number as [re, im]."""
     if not isinstance(value, np.ndarray | np.generic):
         return value
-    return (np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value).tolist()
+    return (
+        np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value
+    ).tolist()

@@ -50,7 +50,9 @@ class Archive:
             # A plain tar file that was cut short still holds what came before the cut.
             if not (self.names(".sigmf-meta") and self.names(".sigmf-data")):
                 reason = str(error).splitlines()[0].rstrip(":")
-                raise ValueError(f"{path} is not a SigMF archive, or is truncated: {reason}") from None
+                raise ValueError(
+                    f"{path} is not a SigMF archive, or is truncated: {reason}"
+                ) from None
 
     def names(self, ending: str) -> list[str]:
         return sorted(name for name in self._members if name.endswith(ending) and name[0] != ".")

@@ -86,7 +86,10 @@ def _open_collection(folder: Folder, name: str) -> list[Recording]:
     with naming(folder.label(name)):
         try:
             streams = collection["core:streams"]
-            stems = [s["name"] if isinstance(s, dict) else s if isinstance(s, str) else s[0] for s in streams]
+            stems = [
+                s["name"] if isinstance(s, dict) else s if isinstance(s, str) else s[0]
+                for s in streams
+            ]
             names = [stem.removesuffix(_META) + _META for stem in stems]
         except (KeyError, IndexError, TypeError, AttributeError):
             names = []
@@ -127,7 +130,9 @@ def _open_recording(folder: Folder, name: str) -> Recording:
             "frequency": _positive(first, "core:frequency"),
             "times": _times(starts, segments),
             "positions": _positions(first),
-            "phase_offset_deg": real_number("spatial:phase_offset", first.get("spatial:phase_offset", 0)),
+            "phase_offset_deg": real_number(
+                "spatial:phase_offset", first.get("spatial:phase_offset", 0)
+            ),
             "channel_index": None if index is None else _count(common, "spatial:channel_index"),
         }
 
@@ -147,7 +152,9 @@ def _doubts(
     if fault := schema_fault(metadata | {"annotations": [], "captures": segments[:100]}):
         doubts.append(f"it is not valid SigMF: {fault}")
     for key in ("core:frequency", "spatial:element_geometry", "spatial:phase_offset"):
-        if any(segment.get(key, segments[0].get(key)) != segments[0].get(key) for segment in segments):
+        if any(
+            segment.get(key, segments[0].get(key)) != segments[0].get(key) for segment in segments
+        ):
             doubts.append(f"{key} changes during the recording; the first value is used throughout")
     expected = metadata["global"].get("core:sha512")
     if expected and folder.size(data_name) <= _LARGEST_HASHED:
@@ -162,7 +169,9 @@ def _doubts(
 
 def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
     value = fields.get(key, least)
-    return whole_number(key, int(value) if isinstance(value, float) and value % 1 == 0 else value, least)
+    return whole_number(
+        key, int(value) if isinstance(value, float) and value % 1 == 0 else value, least
+    )
 
 
 def _positive(fields: dict[str, Any], key: str) -> float | None:
@@ -178,7 +187,9 @@ def _positions(fields: dict[str, Any]) -> np.ndarray | None:
         raise ValueError(f"{key} must be a list of points")
     if any(isinstance(element, dict) and element.get("unknown") for element in elements):
         return None
-    points = [element.get("point") if isinstance(element, dict) else element for element in elements]
+    points = [
+        element.get("point") if isinstance(element, dict) else element for element in elements
+    ]
     positions = finite_array(key, points, float)
     if positions.ndim != 2 or positions.shape[1] != 3:
         raise ValueError(f"{key} must have a point [x, y, z] for each antenna")
@@ -193,8 +204,10 @@ def _times(starts: list[int], segments: list[dict[str, Any]]) -> list[tuple[int,
             try:
                 moment = datetime.fromisoformat(match[1] + (match[3] or "") if match else "")
             except ValueError:
-                warnings.warn(f"core:datetime {text!r} is not ISO 8601; it is ignored", stacklevel=2)
+                warnings.warn(
+                    f"core:datetime {text!r} is not ISO 8601; it is ignored", stacklevel=2
+                )
                 continue
             seconds = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-            times.append((start, seconds + float(match and match[2] or 0)))
+            times.append((start, seconds + float((match and match[2]) or 0)))
     return times

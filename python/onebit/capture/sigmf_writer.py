@@ -32,7 +32,9 @@ def write_recording(
     with replacing(meta) as meta_file, replacing(meta.with_suffix(".sigmf-data")) as data_file:
         for chunk in chunks:
             parts = np.ascontiguousarray(quantizer(chunk), np.complex64).view(np.float32)
-            data = (np.sign(parts).astype("i1") if quantizer.bits == 1 else parts.astype("<f4")).tobytes()
+            data = (
+                np.sign(parts).astype("i1") if quantizer.bits == 1 else parts.astype("<f4")
+            ).tobytes()
             digest.update(data)
             data_file.write(data)
         metadata = _metadata(quantizer, scene, synthesis, frequency, sample_rate)
@@ -88,7 +90,11 @@ def _metadata(
             }
         ],
         "annotations": [
-            {"core:sample_start": offset, "core:sample_count": scene.pilots.shape[1], "core:label": "burst"}
+            {
+                "core:sample_start": offset,
+                "core:sample_count": scene.pilots.shape[1],
+                "core:label": "burst",
+            }
             for offset in synthesis.burst_offsets
         ],
     }

@@ -31,13 +31,15 @@ class Noise:
 
 
 def _noise_modes(noise: np.ndarray, snapshots: int) -> np.ndarray:
-    """The eigenvalues of the noise's spatial covariance; those that chance can explain, levelled."""
+    """The eigenvalues of the noise's spatial covariance, levelled where chance explains them."""
     antennas = noise.shape[1]
     gram = noise.conj().T @ noise if antennas <= len(noise) else noise @ noise.conj().T
     found = np.linalg.eigvalsh(gram)[::-1] / snapshots
     edge = 1.1 * (1 + math.sqrt(antennas / snapshots)) ** 2
     strong = 0
-    while strong < len(found) - 1 and found[strong] > edge * found[strong:].sum() / (antennas - strong):
+    while strong < len(found) - 1 and found[strong] > edge * found[strong:].sum() / (
+        antennas - strong
+    ):
         strong += 1
     level = max(found[strong:].sum() / (antennas - strong), 1e-12 * found[0])
     return np.r_[found[:strong], np.full(antennas - strong, level)]

@@ -26,7 +26,9 @@ def part_type(datatype: object) -> np.dtype:
     """The type of I and of Q in a SigMF datatype."""
     match = _DATATYPE.fullmatch(ALIASES.get(str(datatype), str(datatype)))
     if not match:
-        raise ValueError(f"the sample format must be like cf32_le, ci16_be or cu8, got {datatype!r}")
+        raise ValueError(
+            f"the sample format must be like cf32_le, ci16_be or cu8, got {datatype!r}"
+        )
     if match[1] == "r":
         raise ValueError(f"the samples are real-valued ({datatype}); complex I and Q are needed")
     return np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
@@ -44,7 +46,7 @@ def _as_complex(data: bytes, dtype: np.dtype) -> np.ndarray:
 
 @dataclass
 class Stream:
-    """Channels that are interleaved snapshot by snapshot, or with `channel_bytes` one after another.
+    """Channels that are interleaved, or with `channel_bytes` lie one after another.
 
     `pieces` lists (first snapshot, its byte offset) wherever a header interrupts the samples.
     """

@@ -1,6 +1,6 @@
 """A scene as a real receiver would record it: unaligned, uncalibrated, biased and coloured."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +16,11 @@ _CHUNK_SAMPLES = 2**16
 
 @dataclass(frozen=True)
 class Impairments:
-    """What goes wrong. Where a value is a bound or an RMS, each transmitter or antenna draws its own."""
+    """What goes wrong. Each transmitter or antenna draws its own value from a bound or RMS."""
 
-    sync: str | None = None  # what the capture will need: bursts after random gaps, or random delays
+    sync: str | None = (
+        None  # what the capture will need: bursts after random gaps, or random delays
+    )
     fractional_delay: bool = False
     carrier_offset: float = 0.0  # at most, in cycles a sample
     dc_bias: float = 0.0  # RMS, in noise amplitudes
@@ -43,32 +45,45 @@ class Synthesis:
             if antenna is not None:
                 whole_number("a dead or swapped antenna", antenna, 0, antennas - 1)
 
-        self.carriers = real_number("carrier_offset", faults.carrier_offset, 0, 0.5) * rng.uniform(-1, 1, pilots)
+        self.carriers = real_number("carrier_offset", faults.carrier_offset, 0, 0.5) * rng.uniform(
+            -1, 1, pilots
+        )
         self.delays = rng.integers(self._length, size=pilots) * float(faults.sync == "periodic")
         self.delays += rng.uniform(-0.4, 0.4, pilots) * faults.fractional_delay
         self.bias = real_number("dc_bias", faults.dc_bias, 0) * complex_noise(rng, (antennas,))
-        decibels = real_number("gain_error_db", faults.gain_error_db, 0, 40) * rng.normal(size=antennas)
-        degrees = real_number("phase_error_deg", faults.phase_error_deg, 0) * rng.normal(size=antennas)
+        decibels = real_number("gain_error_db", faults.gain_error_db, 0, 40) * rng.normal(
+            size=antennas
+        )
+        degrees = real_number("phase_error_deg", faults.phase_error_deg, 0) * rng.normal(
+            size=antennas
+        )
         self.gains = 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
         if faults.dead_antenna is not None:
             self.gains[faults.dead_antenna] = 0
         self.burst_offsets: list[int] = []
 
-    def chunks(self) -> Iterator[np.ndarray]:
-        """Unquantized `(snapshots, antennas)`. `burst_offsets` grows as they come."""
+    def chunks(
+        self, advance: Callable[[int], object] = lambda frames: None
+    ) -> Iterator[np.ndarray]:
+        """Unquantized `(snapshots, antennas)`. `burst_offsets` grows as they come.
+
+        `advance` hears of each batch of frames.
+        """
         faults, antennas = self._faults, len(self._scene.array)
         order, rho = np.arange(antennas), faults.noise_correlation
         if faults.swapped:
             order[list(faults.swapped)] = faults.swapped[::-1]
         memory = rho * complex_noise(self._rng, (1, antennas))
-        for signal in self._signals():
+        for signal in self._signals(advance):
             white = complex_noise(self._rng, signal.shape)
             noise, memory = lfilter([np.sqrt(1 - rho**2)], [1, -rho], white, axis=0, zi=memory)
             yield (signal + noise + self.bias)[:, order]
 
-    def _signals(self) -> Iterator[np.ndarray]:
+    def _signals(self, advance: Callable[[int], object]) -> Iterator[np.ndarray]:
         scene, length, is_burst = self._scene, self._length, self._faults.sync == "burst"
-        waves = np.array([delayed(p, d, not is_burst) for p, d in zip(scene.pilots, self.delays, strict=True)])
+        waves = np.array(
+            [delayed(p, d, not is_burst) for p, d in zip(scene.pilots, self.delays, strict=True)]
+        )
         channel = (scene.channel * self.gains[:, None]).T
         batch = 1 if is_burst else max(_CHUNK_SAMPLES // (length * len(scene.array)), 1)
         offset = 0
@@ -82,5 +97,6 @@ class Synthesis:
             time = offset + np.arange(len(sent))
             yield (sent * np.exp(2j * np.pi * np.outer(time, self.carriers))) @ channel
             offset += len(sent)
+            advance(len(sent) // length)
         if is_burst:
             yield np.zeros((length, len(scene.array)))

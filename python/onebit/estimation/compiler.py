@@ -46,7 +46,9 @@ def _compile_inner(function: _Function, **options: Any) -> _Function:
     dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # Numba would compile a copy for each constant argument, which doubles the wait.
-    dispatcher.get_call_template = lambda args, kws: resolve([*map(numba.types.unliteral, args)], kws)
+    dispatcher.get_call_template = lambda args, kws: resolve(
+        [*map(numba.types.unliteral, args)], kws
+    )
     return cast(_Function, dispatcher)
 
 

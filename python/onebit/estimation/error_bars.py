@@ -30,7 +30,9 @@ def widening(column: Any, antennas: int, freedom: int) -> float:
     top, total, deviation = -math.inf, 0.0, 0.0
     for index in range(len(_CHANCES)):
         log_factor = math.log1p(_PHASE_ERRORS[index] ** 2 * energy)
-        belief = math.log(_CHANCES[index]) - (degrees * log_factor + misfit / math.exp(log_factor)) / 2
+        belief = (
+            math.log(_CHANCES[index]) - (degrees * log_factor + misfit / math.exp(log_factor)) / 2
+        )
         if belief > top:
             total, deviation = total * math.exp(top - belief), deviation * math.exp(top - belief)
             top = belief

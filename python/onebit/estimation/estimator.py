@@ -78,7 +78,9 @@ class Estimator:
             "noise_variance": noise_variance,
             "false_alarm": real_number("false_alarm", false_alarm, 1e-15, 0.5),
             "elevation_deg": elevation_deg,
-            "calibration_error_deg": real_number("calibration_error_deg", calibration_error_deg, 0, 30),
+            "calibration_error_deg": real_number(
+                "calibration_error_deg", calibration_error_deg, 0, 30
+            ),
         }
         self._shape = (self._pilots.shape[1], len(array))
         if np.prod(self._shape) > MAX_FRAME_SAMPLES:
@@ -144,7 +146,9 @@ class Estimator:
         each = power if isinstance(power, Iterable) else [power] * len(checked)
         powers = np.array([_as_power(value) for value in each], float)
         if len(powers) != len(checked):
-            raise ValueError(f"power must have one value per frame, {len(checked)}, got {len(powers)}")
+            raise ValueError(
+                f"power must have one value per frame, {len(checked)}, got {len(powers)}"
+            )
         threads = _processors() if threads is None else whole_number("threads", threads, 1, 1024)
         size = max(1, min(_BATCH_SAMPLES // np.prod(self._shape), len(checked) // (4 * threads)))
 
@@ -163,8 +167,9 @@ class Estimator:
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimator, (self._array, self._pilots, self._quantizer, *self._options.values())
 
-    def _with_array(self, array: Array) -> Estimator:
-        return Estimator(array, self._pilots, self._quantizer, **self._options)
+    def _with(self, **changes: Any) -> Estimator:
+        given = {"array": self._array, "pilots": self._pilots, "quantizer": self._quantizer}
+        return Estimator(**given | self._options | changes)
 
     def _with_pilots(self, pilots: np.ndarray) -> Estimator:
         """A cheap twin for one frame's pilots, which synchronisation has picked and shifted."""
@@ -187,7 +192,7 @@ class Estimator:
             )
         if doa in ("root_music", "esprit") and not self._geometry.is_uniform_line:
             warnings.warn(
-                f"doa={doa!r} needs a uniform line; this array gets the ML search with Newton's method",
+                f"doa={doa!r} needs a uniform line; this array gets the ML search and Newton steps",
                 stacklevel=3,
             )
 
@@ -196,7 +201,8 @@ class Estimator:
         if frame.shape != self._shape:
             hint = "; transpose it" if frame.shape[::-1] == self._shape else ""
             raise ValueError(
-                f"frame must have shape (snapshots, antennas) = {self._shape}, got {frame.shape}{hint}"
+                f"frame must have shape (snapshots, antennas) = {self._shape}, "
+                f"got {frame.shape}{hint}"
             )
         if frame.dtype == np.complex64:
             return np.ascontiguousarray(frame)
@@ -213,13 +219,13 @@ class Estimator:
         return as_estimates(arguments[-1])
 
     def _arguments(self, frames: np.ndarray, powers: np.ndarray) -> tuple[Any, ...]:
-        work, count = self._workspace(), self._table.count
+        work, count = self._workspace(), self._table.size
         reports = new_reports(len(frames), len(work.current.paths), self._shape[1], count)
         return frames, powers, self._geometry.manifold, self._table, self._settings, work, reports
 
     def _workspace(self) -> Workspace:
         work = getattr(self._per_thread, "work", None)
-        if work is None or len(work.gamp.free) != self._table.count:
+        if work is None or len(work.gamp.free) != self._table.size:
             false_alarm = self._options["false_alarm"]
             work = new_workspace(self._geometry, self._table, self._settings, false_alarm)
             self._per_thread.work = work

@@ -16,7 +16,9 @@ from .workspace import NEIGHBOUR_PHASE, Settings
 
 
 @kernel
-def threshold_for(manifold: Manifold, settings: Settings, hypothesis: Hypothesis, index: int) -> float:
+def threshold_for(
+    manifold: Manifold, settings: Settings, hypothesis: Hypothesis, index: int
+) -> float:
     """The evidence that a path needs: less beside another, as few directions are."""
     count, path = hypothesis.state[0].count, hypothesis.paths[index]
     for k in range(count):
@@ -43,7 +45,7 @@ def expected_noise(
 ) -> float:
     """The noise and tolerable gain errors in one beam of a pilot, over the white noise there."""
     column, power = residual.columns[pilot], 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         power += pilots.overlap[pilot, p] * residual.columns[p].power
     noise = min(max(column.colour, residual.floor[0]), MOST_TRUSTED_NOISE)
     return noise + settings.tolerance * power * column.information / (2 * antennas)

@@ -15,15 +15,17 @@ _BROKEN = 0.15
 @kernel
 def shows_bias(pilots: PilotTable, residual: Residual) -> bool:
     """Whether the antennas have DC, each its own or all the same, beyond what pilots leak to it."""
-    bias, leak, common_leak = residual.columns[pilots.count], 0.0, 0.0
-    for p in range(pilots.count):
-        column, overlap = residual.columns[p], pilots.overlap[pilots.count, p]
+    bias, leak, common_leak = residual.columns[pilots.size], 0.0, 0.0
+    for p in range(pilots.size):
+        column, overlap = residual.columns[p], pilots.overlap[pilots.size, p]
         leak += math.sqrt(overlap * column.excess)
         common_leak += math.sqrt(overlap * column.score) if column.excess > 0 else 0.0
     common = 0j
     for m in range(residual.gradient.shape[1]):
-        common += entry(residual.gradient, pilots.count, m)
-    is_common = power_of(common) / bias.information - 2 * common_leak**2 > chi_square_limit(2.0, residual.sigmas)
+        common += entry(residual.gradient, pilots.size, m)
+    is_common = power_of(common) / bias.information - 2 * common_leak**2 > chi_square_limit(
+        2.0, residual.sigmas
+    )
     return is_common or bias.misfit - leak**2 > chi_square_limit(bias.freedom, residual.sigmas)
 
 

@@ -14,9 +14,29 @@ from .compiler import inline, kernel
 from .hypothesis import BIAS, ERROR, Hypothesis, assign, direction_of, new_hypothesis, point
 from .lanes import LANES, add_product, aligned_zeros, load, padded, splat, store
 from .likelihood import Totals, evaluate
-from .linear import accumulate, cholesky, clear, copy, dot, multiply, power_of, scale_antennas, solve
+from .linear import (
+    accumulate,
+    cholesky,
+    clear,
+    copy,
+    dot,
+    multiply,
+    power_of,
+    scale_antennas,
+    solve,
+)
 from .manifold import Manifold, differentiate, moved, phase_spread, shifted, steer, tangents
-from .nuisance import Nuisance, eliminate, has_nuisance, learn_error_size, linearise, new_nuisance, project, recover_step, update_turn
+from .nuisance import (
+    Nuisance,
+    eliminate,
+    has_nuisance,
+    learn_error_size,
+    linearise,
+    new_nuisance,
+    project,
+    recover_step,
+    update_turn,
+)
 from .pilot_table import PilotTable
 from .samples import SIGNS, Samples
 from .search import LONGEST_STEP
@@ -54,9 +74,13 @@ class Fit(NamedTuple):
 
 
 def new_fit(
-    manifold: Manifold, pilots: PilotTable, capacity: int, priors: tuple[float, float, float], learn: bool
+    manifold: Manifold,
+    pilots: PilotTable,
+    capacity: int,
+    priors: tuple[float, float, float],
+    learn: bool,
 ) -> Fit:
-    slots, rows = min(pilots.count, capacity) + 1, pilots.basis.shape[1]
+    slots, rows = min(pilots.size, capacity) + 1, pilots.basis.shape[1]
     size, width = capacity * (2 + manifold.freedom) + 1, padded(manifold.antennas)
     return Fit(
         *priors,
@@ -100,7 +124,9 @@ def refine(
         _build_equations(manifold, samples, fit, hypothesis, slots)
         if stretches:
             _add_stretch(manifold, samples, fit, hypothesis, slots, totals)
-        settled = state.error_ridge == 0 or learn_error_size(fit.nuisance, hypothesis, fit.tolerance)
+        settled = state.error_ridge == 0 or learn_error_size(
+            fit.nuisance, hypothesis, fit.tolerance
+        )
         promise = _solve_step(fit, hypothesis, size)
         hopeless = iteration > 1 and totals.cost - 20 * promise > goal
         if (settled and not promise > _CONVERGED) or hopeless or iteration == _MOST_STEPS:
@@ -112,7 +138,9 @@ def refine(
         for retreat in range(_MOST_RETREATS + 1):
             _advance(manifold, fit, hypothesis, length * (retreat < _MOST_RETREATS), stretches)
             totals = _evaluate(manifold, samples, fit, hypothesis, slots)
-            improved = retreat < _MOST_RETREATS and totals.cost + _penalty(hypothesis, True) < before
+            improved = (
+                retreat < _MOST_RETREATS and totals.cost + _penalty(hypothesis, True) < before
+            )
             if improved:
                 break
             length *= 0.35
@@ -122,7 +150,9 @@ def refine(
 
 
 @kernel
-def pair_information(basis: np.ndarray, p: int, q: int, weight: np.ndarray, products: np.ndarray, out: np.ndarray) -> None:
+def pair_information(
+    basis: np.ndarray, p: int, q: int, weight: np.ndarray, products: np.ndarray, out: np.ndarray
+) -> None:
     """Per antenna, the 2 x 2 information that links (Re, Im) of two pilots' channels."""
     for index in range(4):
         left, right, product = basis[2 * p + index // 2], basis[2 * q + index % 2], products[index]
@@ -141,7 +171,7 @@ def _assign_slots(pilots: PilotTable, fit: Fit, hypothesis: Hypothesis) -> int:
         fit.slot_pilot[slot], fit.path_slot[k] = hypothesis.paths[k].pilot, slot
         slots = max(slots, slot + 1)
     if state.bias_ridge > 0:
-        fit.slot_pilot[slots] = pilots.count
+        fit.slot_pilot[slots] = pilots.size
         slots += 1
     for slot in range(slots):
         first = 2 * fit.slot_pilot[slot]
@@ -175,7 +205,9 @@ def _evaluate(
 def _set_ridges(manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypothesis) -> None:
     ridge = fit.sign_ridge if samples.facts[0].kind == SIGNS else fit.level_ridge
     for k in range(hypothesis.state[0].count):
-        power = dot(fit.channel, fit.path_slot[k], fit.channel, fit.path_slot[k]) / manifold.antennas
+        power = (
+            dot(fit.channel, fit.path_slot[k], fit.channel, fit.path_slot[k]) / manifold.antennas
+        )
         hypothesis.paths[k].ridge = ridge + 2 * _CANCELLING_COST / (power + 1e-12)
 
 
@@ -220,7 +252,9 @@ def _build_equations(
                             hessian[i, j] = hessian[j, i] = dot(fit.weighted, 0, jacobian, j)
     if has_nuisance(hypothesis):
         channel, weight = fit.channel[: 2 * slots], samples.weight
-        linearise(fit.nuisance, hypothesis, fit.basis, channel, weight, jacobian, fit.path_slot, per_path)
+        linearise(
+            fit.nuisance, hypothesis, fit.basis, channel, weight, jacobian, fit.path_slot, per_path
+        )
         project(fit.nuisance, fit.despread[: 2 * slots], fit.nuisance.slope)
 
     for k in range(count):
@@ -244,7 +278,12 @@ def weigh_row(information: np.ndarray, planes: np.ndarray, i: int, out: np.ndarr
 
 @kernel
 def _add_stretch(
-    manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypothesis, slots: int, totals: Totals
+    manifold: Manifold,
+    samples: Samples,
+    fit: Fit,
+    hypothesis: Hypothesis,
+    slots: int,
+    totals: Totals,
 ) -> None:
     """The last row of the equations.
 

@@ -102,10 +102,10 @@ def run_gamp(
     All is in the units of the samples' levels. `update_channel` turns x̂ into the channel.
     """
     columns = 0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         columns += gamp.free[p]
     reset_prior(gamp.prior, signal_power / columns, schedule.dense)
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         gamp.variance[p] = signal_power / columns * gamp.free[p]
     clear(gamp.estimate)
     clear(gamp.residual)
@@ -146,7 +146,7 @@ def _predict(pilots: PilotTable, samples: Samples, gamp: Gamp, noise_variance: f
     uncertainty, antenna_power, live = gamp.uncertainty, gamp.antenna_power, samples.live[0]
     for t in range(len(uncertainty)):
         uncertainty[t] = 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         pilot, variance = pilots.basis[2 * p], gamp.variance[p]
         for t in range(len(uncertainty)):
             uncertainty[t] += variance * (pilot[2 * t] ** 2 + pilot[2 * t + 1] ** 2)
@@ -177,7 +177,9 @@ def _weigh(samples: Samples, gamp: Gamp, damping: float) -> float:
             residual[m] += f32(damping) * (score[m] - residual[m])
         squares, weights = squares + row_squares, weights + row_weights
         if row % 2 == 0:
-            gamp.certainty[row // 2] = (1 - damping) * gamp.certainty[row // 2] if damping < 1 else 0
+            gamp.certainty[row // 2] = (
+                (1 - damping) * gamp.certainty[row // 2] if damping < 1 else 0
+            )
         gamp.certainty[row // 2] += damping * certainty / 4
     return squares / weights
 
@@ -189,7 +191,7 @@ def _back_project(manifold: Manifold, pilots: PilotTable, gamp: Gamp) -> None:
     scale_antennas(gamp.temporary, manifold.gains, True)
     apply(gamp.to_bins, gamp.temporary, gamp.temporary, gamp.scratch)
     copy(gamp.estimate, gamp.noisy)
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         pilot, certainty = pilots.basis[2 * p], 1e-20
         for t in range(len(gamp.certainty)):
             certainty += gamp.certainty[t] * (pilot[2 * t] ** 2 + pilot[2 * t + 1] ** 2)

@@ -72,7 +72,9 @@ def survey(array: Array, elevation_deg: float | None) -> Geometry:
     centre = coordinates @ weights
     coordinates = coordinates - centre[:, None]
     gain_rms = float(np.sqrt(np.mean(abs(array.gains) ** 2)))
-    gains = array.gains / gain_rms * np.exp(2j * np.pi * array.positions[:, 2] * math.sin(elevation))
+    gains = (
+        array.gains / gain_rms * np.exp(2j * np.pi * array.positions[:, 2] * math.sin(elevation))
+    )
     spread = 2 * np.pi * np.sqrt(coordinates**2 @ weights)
     radius = math.cos(elevation)
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from .lanes import flatten
 from .compiler import inline, kernel
+from .lanes import flatten
 from .samples import CELLS, SIGNS, Samples
 from .special import exp, hazard_excess, log
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .compiler import inline, kernel
-from .lanes import flatten, LANES, add_product, lane_sum, load, splat, store
+from .lanes import LANES, add_product, flatten, lane_sum, load, splat, store
 
 # Short sums stay in the cache and keep float32 accurate.
 _BLOCK = 256

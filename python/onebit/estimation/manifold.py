@@ -134,7 +134,9 @@ def angles(manifold: Manifold, direction: Vector) -> tuple[float, float]:
         direction, rest = resized(direction, radius), 0.0
     unit = (0.0, 0.0, math.sin(math.radians(manifold.elevation_deg)))
     for axis in range(3):
-        unit = shifted(unit, math.sqrt(rest) if axis == manifold.rank else direction[axis], axes[axis])
+        unit = shifted(
+            unit, math.sqrt(rest) if axis == manifold.rank else direction[axis], axes[axis]
+        )
     azimuth = math.degrees(math.atan2(-unit[1], unit[0]))
     elevation = math.degrees(math.atan2(unit[2], math.hypot(unit[0], unit[1])))
     return azimuth + 360 * (azimuth <= -180), elevation

@@ -85,7 +85,11 @@ def linearise(
         for slot in range(signals if state.error_ridge > 0 else 0):
             accumulate(nuisance.ways[2 * ERROR + part], slot, (1 + 0j, 1j)[part], channel, slot)
 
-    response, spare, weights = nuisance.response[: 2 * slots], flatten(nuisance.spare), flatten(weight)
+    response, spare, weights = (
+        nuisance.response[: 2 * slots],
+        flatten(nuisance.spare),
+        flatten(weight),
+    )
     for k in range(_UNKNOWNS):
         if _ridge(hypothesis, k) > 0:
             multiply(basis, True, nuisance.ways[k, : 2 * slots], nuisance.spare)
@@ -157,14 +161,18 @@ def eliminate(
                 value = np.float64(factor[k, j, m]) * (_SAFETY if j == k else 1.0)
                 for i in range(j):
                     value -= factor[k, i, m] * factor[j, i, m]
-                factor[k, j, m] = value / factor[j, j, m] if j < k else math.sqrt(max(value, 0) + floor)
+                factor[k, j, m] = (
+                    value / factor[j, j, m] if j < k else math.sqrt(max(value, 0) + floor)
+                )
     _whiten(factor, nuisance.slope)
     for i in range(size):
         _whiten(factor, nuisance.coupling[_UNKNOWNS * i :])
         for pair in range(2):
             slope[i] -= dot(nuisance.coupling, 2 * i + pair, nuisance.slope, pair)
             for j in range(i + 1):
-                hessian[i, j] -= dot(nuisance.coupling, 2 * i + pair, nuisance.coupling, 2 * j + pair)
+                hessian[i, j] -= dot(
+                    nuisance.coupling, 2 * i + pair, nuisance.coupling, 2 * j + pair
+                )
     return dot(nuisance.slope, 0, nuisance.slope, 0) + dot(nuisance.slope, 1, nuisance.slope, 1)
 
 

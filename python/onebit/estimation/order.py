@@ -9,14 +9,14 @@ import math
 from typing import Any
 
 from .compiler import kernel
-from .evidence import evidence, seen_noise, threshold_for, expected_noise
+from .evidence import evidence, expected_noise, seen_noise, threshold_for
 from .faults import leave_out_broken, shows_bias
 from .fit import refine
 from .hypothesis import Hypothesis, add_path, allow_errors, assign, direction_of, point, remove_path
 from .linear import inner, power_of
 from .manifold import Manifold, moved, phase_spread, shifted, steer, tangents
 from .pilot_table import PilotTable
-from .residual import Residual, examine
+from .residual import examine
 from .search import strongest
 from .workspace import Settings, Workspace
 
@@ -37,12 +37,14 @@ CANDIDATE_TOLERANCE = 0.05
 
 
 @kernel
-def select_paths(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace) -> None:
-    """Turn the candidates in `work.trial` into `work.current`, the paths that the frame supports."""
+def select_paths(
+    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
+) -> None:
+    """Turn the candidates in `work.trial` into `work.current`, the paths the frame supports."""
     current, trial = work.current, work.trial
     least_gain = min(settings.threshold, settings.split_threshold)
     move, index, stage = _FORCED, -1, _GROWING
-    for moves in range(_MOVES_PER_PATH * (len(current.paths) + pilots.count), -1, -1):
+    for moves in range(_MOVES_PER_PATH * (len(current.paths) + pilots.size), -1, -1):
         goal = current.state[0].cost - least_gain if move == _ONE_MORE else math.inf
         refine(manifold, pilots, work.samples, work.fit, trial, goal)
         if move == _FORCED or _is_better(manifold, pilots, settings, work, move, index):
@@ -70,17 +72,27 @@ def select_paths(manifold: Manifold, pilots: PilotTable, settings: Settings, wor
 
 @kernel
 def _is_better(
-    manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace, move: int, index: int
+    manifold: Manifold,
+    pilots: PilotTable,
+    settings: Settings,
+    work: Workspace,
+    move: int,
+    index: int,
 ) -> bool:
     """Whether to keep `trial`. For a move of one path, `index` is its place in the larger."""
     current, trial, columns = work.current, work.trial, work.residual.columns
     if move == _ONE_MORE:
         pilot, antennas = trial.paths[index].pilot, work.samples.facts[0].antennas
         noise = expected_noise(pilots, settings, work.residual, antennas, pilot)
-        return evidence(manifold, trial, current, noise) > threshold_for(manifold, settings, trial, index)
+        return evidence(manifold, trial, current, noise) > threshold_for(
+            manifold, settings, trial, index
+        )
     if move == _ONE_FEWER:
         path = current.paths[index]
-        noise, needed = seen_noise(path, work.residual), threshold_for(manifold, settings, current, index)
+        noise, needed = (
+            seen_noise(path, work.residual),
+            threshold_for(manifold, settings, current, index),
+        )
     else:
         noise = columns[trial.paths[0].pilot].colour
         needed = (current.state[0].count - trial.state[0].count) * settings.split_threshold
@@ -101,7 +113,7 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
         return _NO_MOVE
 
     best, best_score = -1, 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         column = columns[p]
         is_open = column.paths < settings.paths_per_pilot and not column.tested
         if is_open and column.score > best_score:
@@ -110,10 +122,12 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
                 best, best_score = p, column.score
     if best >= 0:
         columns[best].tested = True
-        for p in range(pilots.count):
+        for p in range(pilots.size):
             column = columns[p]
             is_peer = column.paths == 0 and column.score > PEER_SHARE * best_score
-            is_peer &= column.score > _CERTAIN * settings.threshold * expected_noise(pilots, settings, residual, antennas, p)
+            is_peer &= column.score > _CERTAIN * settings.threshold * expected_noise(
+                pilots, settings, residual, antennas, p
+            )
             if (p == best or is_peer) and state.count < len(trial.paths):
                 found = strongest(manifold, work.search, residual.gradient, p, CANDIDATE_TOLERANCE)
                 add_path(trial, p, found[1] / column.information, found[0])
@@ -121,7 +135,9 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
 
     for k in range(state.count):
         path = current.paths[k]
-        limit = settings.threshold * expected_noise(pilots, settings, residual, antennas, path.pilot)
+        limit = settings.threshold * expected_noise(
+            pilots, settings, residual, antennas, path.pilot
+        )
         has_room = columns[path.pilot].paths < settings.paths_per_pilot
         if path.split_score > _WORTH_SPLITTING * limit and has_room and not path.tested:
             path.tested = True

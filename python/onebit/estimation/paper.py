@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .column_solvers import LINE_SOLVERS
-from .lanes import flatten
 from .compiler import Entry, kernel
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
 from .geometry import Geometry
@@ -74,7 +73,9 @@ def _find_columns(
 ) -> bool:
     """Steps 1 to 3 for one frame, with Newton's method. Return whether the frame is usable."""
     samples, gamp, search, power = work.samples, work.gamp, work.search, powers[0]
-    status = load_frame(frames[0], settings.bits, settings.step, settings.used, pilots.steady, samples)
+    status = load_frame(
+        frames[0], settings.bits, settings.step, settings.used, pilots.steady, samples
+    )
     if status != OK or not math.isfinite(power):
         absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
         report_nothing(reports.summary[0], NAN if status == OK else status, absolute)
@@ -93,17 +94,17 @@ def _find_columns(
 
     # An unused column of r̂ is white noise of variance ν^r, which sets the threshold.
     update_channel(manifold, gamp, gamp.noisy)
-    scan(search, gamp.channel[: 2 * pilots.count])
-    for p in range(pilots.count):
+    scan(search, gamp.channel[: 2 * pilots.size])
+    for p in range(pilots.size):
         limit = settings.threshold * gamp.noise[p]
         norm = dot(gamp.estimate, p, gamp.estimate, p)
         gamp.free[p] = math.inf > norm > limit / 2 and search.peak[p] > limit * manifold.antennas
     update_channel(manifold, gamp, gamp.estimate)
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         if not gamp.free[p]:
             clear(gamp.channel[2 * p : 2 * p + 2])
-    scan(search, gamp.channel[: 2 * pilots.count])
-    for p in range(pilots.count):
+    scan(search, gamp.channel[: 2 * pilots.size])
+    for p in range(pilots.size):
         if gamp.free[p]:
             direction, _ = strongest(manifold, search, gamp.channel, p, _NEWTON_TOLERANCE)
             add_path(work.current, p, 0j, direction)
@@ -124,7 +125,7 @@ def _finish(
     gamp, current, waves, facts = work.gamp, work.current, work.search.waves, work.samples.facts[0]
     state, antennas, power = current.state[0], manifold.antennas, powers[0]
     factor, fitted = state.level_gain, 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         fitted += dot(gamp.channel, p, gamp.channel, p) / antennas
     if facts.kind == SIGNS and 0 < settings.noise_variance < power and fitted > 0:
         factor = math.sqrt(2 * (power / settings.noise_variance - 1) / fitted)

@@ -11,7 +11,7 @@ _LONGEST_LAG = 64
 class PilotTable(NamedTuple):
     """Pilots scaled to unit power. One more pilot, all ones, stands for the receivers' DC bias."""
 
-    count: int
+    size: int
     basis: np.ndarray  # rows 2p and 2p + 1: the I and Q samples that gains 1 and j give on pilot p
     amplitude: np.ndarray  # each pilot's RMS before scaling
     overlap: np.ndarray  # |correlation coefficient|² of each pair, the bias included
@@ -30,7 +30,7 @@ def tabulate_pilots(pilots: np.ndarray) -> PilotTable:
     lags = min(_LONGEST_LAG, snapshots // 4)
     spectrum = abs(fft.fft(rows, fft.next_fast_len(snapshots + lags))) ** 2
     return PilotTable(
-        count=count,
+        size=count,
         basis=basis.reshape(2 * count + 2, 2 * snapshots),
         amplitude=amplitude,
         overlap=overlap,

@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 
-from .lanes import flatten
 from .compiler import Entry, kernel
 from .error_bars import widening
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
 from .hypothesis import add_path, start_empty
-from .linear import copy, multiply
 from .manifold import Manifold
 from .order import CANDIDATE_TOLERANCE, PEER_SHARE, select_paths
 from .pilot_table import PilotTable
 from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
-from .residual import Residual, chi_square_limit, mean_power
 from .samples import NAN, OK, SIGNS, load_frame
 from .scattering import add_scattering
 from .search import scan, strongest
@@ -85,12 +82,12 @@ def _find_candidates(
 
     # r̂ is the channel plus white noise of known variance, and x̂'s shrinkage would bias angles.
     update_channel(manifold, gamp, gamp.noisy)
-    scan(search, gamp.channel[: 2 * pilots.count])
+    scan(search, gamp.channel[: 2 * pilots.size])
     level_gain, top = math.sqrt(2 / noise), 0.0
     start_empty(work.trial, level_gain)
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         top = max(top, search.peak[p])
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         noise_limit = settings.threshold * gamp.noise[p] * manifold.antennas
         if math.inf > search.peak[p] > max(noise_limit, PEER_SHARE * top):
             direction, output = strongest(manifold, search, gamp.channel, p, CANDIDATE_TOLERANCE)

@@ -51,8 +51,12 @@ def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Repor
 
 def as_estimates(reports: Reports) -> list[Estimate]:
     estimates = []
-    for index, (count, absolute, *figures, status) in enumerate(reports.summary.tolist()):
-        azimuth, elevation, azimuth_std, elevation_std, carrier, delay = reports.angles[index, :, :count]
+    for index, (count, absolute, snr_db, fit, bad_antenna, status) in enumerate(
+        reports.summary.tolist()
+    ):
+        azimuth, elevation, azimuth_std, elevation_std, carrier, delay = reports.angles[
+            index, :, :count
+        ]
         estimates.append(
             Estimate(
                 reports.pilot[index, :count],
@@ -65,7 +69,9 @@ def as_estimates(reports: Reports) -> list[Estimate]:
                 delay,
                 reports.channel[index],
                 "absolute" if absolute else "noise",
-                *figures,
+                snr_db,
+                fit,
+                bad_antenna,
                 _STATUS_NAMES[status],
             )
         )
@@ -107,7 +113,7 @@ def report(
     unit = deviation if deviation > 0 else math.sqrt(0.5)
 
     signal = 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         scale = unit / pilots.amplitude[p]
         for m in range(manifold.antennas):
             value = entry(channel, p, m)
@@ -120,7 +126,9 @@ def report(
     for rank in range(count):
         best = -1
         for k in range(count):
-            if not paths[k].tested and (best < 0 or power_of(paths[k].gain) > power_of(paths[best].gain)):
+            if not paths[k].tested and (
+                best < 0 or power_of(paths[k].gain) > power_of(paths[best].gain)
+            ):
                 best = k
         path = paths[best]
         path.tested = True
@@ -133,7 +141,10 @@ def report(
             out[0, rank], out[2, rank] = 0.0, 180.0
         to_origin = cmath.exp(-2j * math.pi * dot3(manifold.centre, direction))
         scale = unit / (pilots.amplitude[path.pilot] * manifold.gain_rms)
-        reports.pilot[index, rank], reports.gain[index, rank] = path.pilot, scale * to_origin * path.gain
+        reports.pilot[index, rank], reports.gain[index, rank] = (
+            path.pilot,
+            scale * to_origin * path.gain,
+        )
 
 
 @kernel
@@ -149,6 +160,8 @@ def fold_aliases(manifold: Manifold, hypothesis: Hypothesis) -> None:
 def _fold(manifold: Manifold, path: Any, index: int) -> None:
     shift, pattern = lobe(manifold, index)
     alias = shifted(direction_of(path), 1.0, shift)
-    if power_of(pattern) > 0.9999 and dot3(alias, alias) < dot3(direction_of(path), direction_of(path)):
+    if power_of(pattern) > 0.9999 and dot3(alias, alias) < dot3(
+        direction_of(path), direction_of(path)
+    ):
         point(path, alias)
         path.gain *= pattern

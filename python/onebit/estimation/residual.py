@@ -60,10 +60,10 @@ class Residual(NamedTuple):
 
 
 def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Residual:
-    width, rows = padded(manifold.antennas), 2 * pilots.count + 2
+    width, rows = padded(manifold.antennas), 2 * pilots.size + 2
     return Residual(
         sigmas=sigmas,
-        columns=np.zeros(pilots.count + 1, _COLUMN),
+        columns=np.zeros(pilots.size + 1, _COLUMN),
         gradient=aligned_zeros(rows, width),
         channel=aligned_zeros(rows, width),
         antenna_misfit=aligned_zeros(width),
@@ -100,7 +100,7 @@ def examine(
     residual: Residual,
 ) -> None:
     """Fill in `residual`, and each path's scores, straight after `refine`."""
-    count = pilots.count
+    count = pilots.size
     multiply(pilots.basis, False, samples.score, residual.gradient)
     scan(search, residual.gradient[: 2 * count])
     _measure_colour(pilots, samples, residual)
@@ -112,7 +112,9 @@ def examine(
         column = residual.columns[p]
         column.paths, column.tested = paths_on(hypothesis, p), False
         write_column(manifold, hypothesis, p, residual.channel, p, search.waves)
-        pair_information(pilots.basis, p, p, samples.weight, residual.products, residual.information)
+        pair_information(
+            pilots.basis, p, p, samples.weight, residual.products, residual.information
+        )
         _measure_column(manifold, residual, p)
         column.power = dot(residual.channel, p, residual.channel, p) / manifold.antennas
         if p < count:
@@ -195,7 +197,11 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
         total_misfit, total_energy = total_misfit + misfit, total_energy + energy
         misfits[m] = misfit
     column.information, column.energy = total, total_energy
-    column.misfit, column.phase_misfit, column.phase_energy = total_misfit, phase_misfit, phase_energy
+    column.misfit, column.phase_misfit, column.phase_energy = (
+        total_misfit,
+        phase_misfit,
+        phase_energy,
+    )
     if column.paths:
         for m in range(x.size):
             residual.antenna_misfit[m] += misfits[m] / f32(column.colour)
@@ -206,7 +212,7 @@ def _measure_colour(pilots: PilotTable, samples: Samples, residual: Residual) ->
     """colour = 1 + 2 Re Σ_lag (the residual's correlation) conj(the pilot's), but at least 1."""
     score, snapshots = samples.score, len(samples.score) // 2
     energy = mean_power(score, 1) * snapshots
-    for p in range(pilots.count + 1):
+    for p in range(pilots.size + 1):
         residual.columns[p].colour = 1.0
     quiet_lags = 0
     for lag in range(1, pilots.autocorrelation.shape[1] + 1):
@@ -216,14 +222,14 @@ def _measure_colour(pilots: PilotTable, samples: Samples, residual: Residual) ->
         correlation /= energy + 1e-300
         if power_of(correlation) * snapshots * samples.facts[0].antennas > _CORRELATED:
             quiet_lags = 0
-            for p in range(pilots.count + 1):
+            for p in range(pilots.size + 1):
                 match = correlation * pilots.autocorrelation[p, lag - 1].conjugate()
                 residual.columns[p].colour += 2 * match.real
         else:
             quiet_lags += 1
             if quiet_lags > 1 + lag // 2:
                 break
-    for p in range(pilots.count + 1):
+    for p in range(pilots.size + 1):
         residual.columns[p].colour = max(residual.columns[p].colour, 1.0)
 
 

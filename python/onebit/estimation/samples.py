@@ -7,7 +7,7 @@ import numpy as np
 
 from .compiler import inline, kernel
 from .estimate import STATUSES
-from .lanes import flatten, aligned_zeros, padded
+from .lanes import aligned_zeros, flatten, padded
 
 SIGNS, CELLS, EXACT = range(3)
 OK, NAN, ALL_ZERO, CONSTANT = map(list(STATUSES).index, ("ok", "nan", "all_zero", "constant"))
@@ -43,8 +43,8 @@ class Samples(NamedTuple):
 
 
 def new_samples(snapshots: int, antennas: int) -> Samples:
-    planes = (aligned_zeros(2 * snapshots, padded(antennas)) for _ in range(6))
-    return Samples(*planes, aligned_zeros(2, padded(antennas)), np.zeros(1, _FACTS))
+    planes = [aligned_zeros(rows, padded(antennas)) for rows in (*[2 * snapshots] * 6, 2)]
+    return Samples._make([*planes, np.zeros(1, _FACTS)])
 
 
 @kernel

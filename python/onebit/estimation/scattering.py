@@ -35,7 +35,7 @@ def add_scattering(manifold: Manifold, pilots: PilotTable, work: Workspace) -> N
     update_channel(manifold, gamp, gamp.estimate)
     multiply(pilots.basis, True, gamp.channel, samples.mean)
     total, overlap, size = mean_power(samples.mean, manifold.antennas), 0.0, 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         total += gamp.variance[p]
         overlap += dot(residual.channel, p, gamp.channel, p)
         size += dot(residual.channel, p, residual.channel, p)
@@ -56,7 +56,7 @@ def add_scattering(manifold: Manifold, pilots: PilotTable, work: Workspace) -> N
 def _is_scattered(pilots: PilotTable, residual: Residual) -> bool:
     """Whether the misfit is significant on one pilot, or on all together."""
     misfit = freedom = 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         column = residual.columns[p]
         if column.excess > 0:
             return True
@@ -70,18 +70,20 @@ def _choose_columns(
 ) -> float:
     """Set which columns are free and what is known of them. Return their unknown power."""
     total = squares = unknown = 0.0
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         column = residual.columns[p]
         received = max((column.misfit + column.energy) / column.colour - column.freedom, 0.0)
         total, squares = total + received, squares + received * received
     typical = squares / (total + 1e-300)
     copy(residual.channel, gamp.known)
-    for p in range(pilots.count):
+    for p in range(pilots.size):
         column = residual.columns[p]
         excess = column.misfit / column.colour - column.freedom
         # A pilot without a path is unused if it is like noise, and unlike the pilots in use.
         like_noise = chi_square_limit(column.freedom, _SHARED_SIGMAS)
-        unlike_used = chi_square_limit(column.freedom, -_SHARED_SIGMAS) * (1 + typical / column.freedom)
+        unlike_used = chi_square_limit(column.freedom, -_SHARED_SIGMAS) * (
+            1 + typical / column.freedom
+        )
         limit = min(like_noise, unlike_used) - column.freedom
         # So many paths could fit almost any channel, and leave no misfit to tell by.
         is_crowded = column.paths > 1 and column.freedom < 1.3 * manifold.antennas

@@ -44,7 +44,11 @@ def judge(
         error = relative_error(column, antennas)
         explained, unexplained = explained + column.energy, unexplained + column.excess
         is_stale |= error > _UNLIKE_A_WAVE
-        phase_excess += (column.excess > 0) * (column.phase_misfit - column.colour * antennas) * (column.paths > 0)
+        phase_excess += (
+            (column.excess > 0)
+            * (column.phase_misfit - column.colour * antennas)
+            * (column.paths > 0)
+        )
         phase_energy += column.phase_energy
         is_full = column.paths == settings.paths_per_pilot > 1
         is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1

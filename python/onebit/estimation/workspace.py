@@ -104,7 +104,7 @@ def new_workspace(
     geometry: Geometry, pilots: PilotTable, settings: Settings, false_alarm: float
 ) -> Workspace:
     manifold, snapshots = geometry.manifold, pilots.basis.shape[1] // 2
-    capacity = min(pilots.count * settings.paths_per_pilot, max(_LEAST_CAPACITY, 2 * pilots.count))
+    capacity = min(pilots.size * settings.paths_per_pilot, max(_LEAST_CAPACITY, 2 * pilots.size))
     # Without noise the fit stops where this prior acts like noise at the floor.
     level_ridge = NOISE_FLOOR * snapshots * manifold.antennas
     if settings.bits:
@@ -112,11 +112,11 @@ def new_workspace(
     level_ridge = 1e-16 if settings.noise_variance else level_ridge
     priors = (1 / _SIGN_GAIN_VARIANCE, level_ridge, settings.tolerance)
     # A loose false-alarm rate asks for more paths, not for more complaints about the model.
-    sigmas = float(-ndtri(min(false_alarm, 1e-3) / pilots.count))
+    sigmas = float(-ndtri(min(false_alarm, 1e-3) / pilots.size))
     return Workspace(
         samples=new_samples(snapshots, manifold.antennas),
-        gamp=new_gamp(geometry, pilots.count, snapshots),
-        search=new_search(geometry, pilots.count),
+        gamp=new_gamp(geometry, pilots.size, snapshots),
+        search=new_search(geometry, pilots.size),
         fit=new_fit(manifold, pilots, capacity, priors, not settings.noise_variance),
         residual=new_residual(manifold, pilots, sigmas),
         current=new_hypothesis(capacity, manifold.antennas),

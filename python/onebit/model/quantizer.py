@@ -46,8 +46,8 @@ class Quantizer:
     def _level(self, part: np.ndarray) -> np.ndarray:
         half = 2 ** ((self.bits or 1) - 1)
         with np.errstate(invalid="ignore", over="ignore"):
-            cell = np.clip(np.floor_divide(part, self.step, dtype=float), -half, half - 1)
-        return (cell + 0.5) * self.step
+            cell = (part >= 0) - 1.0 if half == 1 else np.floor(part.astype(float) / self.step)
+            return (np.clip(cell, -half, half - 1) + 0.5) * self.step + (part - part)
 
 
 ONE_BIT = Quantizer()

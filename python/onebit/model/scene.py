@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Complex
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .array import Array, as_array
 from .checks import real_number, whole_number
 from .pilots import as_pilots, zadoff_chu
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

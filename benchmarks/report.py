@@ -1,0 +1,52 @@
+"""Print the benchmarks as a Markdown table. Every ratio is measured within this run."""
+
+import argparse
+import os
+import platform
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import flowgraphs
+import library
+import numba
+import numpy as np
+from gnuradio import gr
+from startup import startup
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="run only these, such as peers or threads")
+    parser.add_argument("--peer", required=True, help="a Python that has doa-py")
+    parser.add_argument("--tart", type=Path, default=Path(__file__).parents[2] / "shared/data/tart")
+    parser.add_argument("--frames", type=int, default=10**6, help="for the endurance run")
+    options = parser.parse_args()
+    parts: dict[str, Callable[[], Iterator[library.Row]]] = {
+        "peers": partial(library.peers, options.peer),
+        "threads": library.threads,
+        "scaling": library.scaling,
+        "tart": partial(library.tart, options.tart),
+        "throughput": flowgraphs.throughput,
+        "dropping": flowgraphs.dropping,
+        "endurance": partial(flowgraphs.endurance, options.frames),
+        "startup": startup,
+    }
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")
+
+    gr.logging().set_default_level(gr.log_levels.err)
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores; Python "
+        f"{platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}, "
+        f"GNU Radio {gr.version()}\n\n| what | measured | ratio |\n|---|---|---|"
+    )
+    for name in options.parts or parts:
+        for row in parts[name]():
+            print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+id: onebit_array_source
+label: Array Source
+category: '[One-Bit]'
+flags: [python]
+
+parameters:
+-   id: geometry
+    label: Array
+    dtype: enum
+    default: 'ula'
+    options: ['ula', 'ura', 'uca', 'custom']
+    option_labels: ['Line', 'Panel', 'Circle', 'File or expression']
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '90'
+-   id: rows
+    label: Rows
+    dtype: int
+    default: '2'
+    hide: ${ 'none' if geometry == 'ura' else 'all' }
+-   id: spacing
+    label: Spacing (wavelengths)
+    dtype: real
+    default: '0.5'
+    hide: ${ 'part' if geometry in ('ula', 'ura') else 'all' }
+-   id: radius
+    label: Radius (wavelengths)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if geometry == 'uca' else 'all' }
+-   id: array
+    label: Positions
+    dtype: raw
+    default: "'array.csv'"
+    hide: ${ 'none' if geometry == 'custom' else 'all' }
+-   id: pilots
+    label: Pilots
+    dtype: raw
+    default: "'zc:16:8'"
+-   id: azimuth_deg
+    label: Azimuths (deg)
+    dtype: real_vector
+    default: '[-40, 20, 20.005]'
+-   id: elevation_deg
+    label: Elevations (deg)
+    dtype: raw
+    default: '0.0'
+    hide: ${ 'none' if elevation_deg else 'part' }
+-   id: gains
+    label: Gains
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: pilot_of_path
+    label: Pilot of Each Path
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: snr_db
+    label: SNR (dB)
+    dtype: real
+    default: '15.0'
+-   id: bits
+    label: Bits
+    dtype: enum
+    default: '1'
+    options: ['1', '2', '3', '4', '5', '6', '7', '8', 'None']
+    option_labels: ['1', '2', '3', '4', '5', '6', '7', '8', 'Unquantized']
+-   id: step
+    label: Step
+    dtype: real
+    default: '2.0'
+    hide: ${ 'part' if bits in ('1', 'None') else 'none' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if frames else 'part' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: 'vector'
+    options: ['vector', 'streams']
+    option_labels: ['One vector', 'One stream per antenna']
+    hide: part
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    vlen: ${ 1 if ports == 'streams' else antennas }
+    multiplicity: ${ antennas if ports == 'streams' else 1 }
+-   domain: message
+    id: truth
+    optional: true
+
+asserts:
+- ${ antennas >= 2 }
+- ${ spacing > 0 }
+- ${ geometry != 'ura' or (rows > 0 and antennas % rows == 0) }
+- ${ step > 0 }
+- ${ frames >= 0 }
+- ${ seed >= 0 }
+
+templates:
+    imports: from gnuradio import onebit
+    make: |-
+        onebit.array_source(
+        % if geometry == 'ula':
+            array=onebit.Array.ula(${antennas}, ${spacing}),
+        % elif geometry == 'ura':
+            array=onebit.Array.ura((${antennas}) // (${rows}), ${rows}, ${spacing}),
+        % elif geometry == 'uca':
+            array=onebit.Array.uca(${antennas}, ${radius}),
+        % else:
+            array=${array},
+        % endif
+            pilots=${pilots},
+            azimuth_deg=${azimuth_deg},
+            elevation_deg=${elevation_deg},
+            gains=${gains},
+            pilot_of_path=${pilot_of_path},
+            snr_db=${snr_db},
+            quantizer=onebit.Quantizer(${bits}, ${step}),
+            seed=${seed},
+            frames=${frames},
+            ports='${ports}',
+        )
+    callbacks:
+    - set_azimuth_deg(${azimuth_deg})
+    - set_elevation_deg(${elevation_deg})
+    - set_snr_db(${snr_db})
+
+documentation: |-
+    Simulates what an antenna array receives, in noise of unit power. The defaults are the
+    paper's scene. It runs as fast as it can, so add a Throttle for a live display.
+
+    Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
+    SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
+
+    Pilots: 'zc:LENGTH:COUNT', 'qpsk:LENGTH:COUNT', an .npy file name in quotes, or an array of
+    shape (pilots, snapshots).
+
+    Azimuths: one per path, clockwise from boresight. Azimuths, Elevations and SNR can change
+    while it runs.
+
+    Elevations, Gains, Pilot of Each Path: one value, or one per path. None gives the paper's
+    gains, and pilot k to path k.
+
+    SNR: all paths together, per antenna and snapshot.
+
+    Frames: how many to send; 0 for no end.
+
+    truth: a dict of the paths, at the start and after each change.
+
+file_format: 1

@@ -1,0 +1,68 @@
+id: onebit_bearing_display
+label: QT GUI Bearing Display
+category: '[One-Bit]'
+flags: [python, need_qt_gui]
+
+parameters:
+-   id: title
+    label: Title
+    dtype: string
+    default: ''
+    hide: ${ 'none' if title else 'part' }
+-   id: view
+    label: View
+    dtype: enum
+    default: 'auto'
+    options: ['auto', 'half', 'full', 'sky']
+    option_labels: ['Automatic', 'Half dial', 'Full dial', 'Sky']
+-   id: history
+    label: History (s)
+    dtype: real
+    default: '20.0'
+    hide: part
+-   id: refresh_rate
+    label: Redraws/s
+    dtype: real
+    default: '15.0'
+    hide: part
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    hide: part
+
+inputs:
+-   domain: message
+    id: estimates
+-   domain: message
+    id: truth
+    optional: true
+
+asserts:
+- ${ history > 0 }
+- ${ 0.1 <= refresh_rate <= 60 }
+
+templates:
+    imports: from gnuradio import onebit
+    make: |-
+        <%
+            win = 'self._%s_win' % id
+        %>\
+        onebit.bearing_display(
+            title=${title},
+            view='${view}',
+            history=${history},
+            refresh_rate=${refresh_rate},
+        )
+        ${win} = self.${id}.qwidget()
+        ${gui_hint() % win}
+
+documentation: |-
+    Shows each path on a dial or a sky plot, in its pilot's colour, with bars of two standard
+    deviations; azimuth against time; and the SNR, fit and status. Boresight is up, as seen from
+    above.
+
+    truth: connect the Array Source's, to see it beside the estimates.
+
+    Only the newest estimate is kept between redraws.
+
+file_format: 1

@@ -1,0 +1,276 @@
+id: onebit_doa_estimator
+label: DoA Estimator
+category: '[One-Bit]'
+flags: [python]
+
+parameters:
+-   id: geometry
+    label: Array
+    dtype: enum
+    default: 'ula'
+    options: ['ula', 'ura', 'uca', 'custom']
+    option_labels: ['Line', 'Panel', 'Circle', 'File or expression']
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '90'
+-   id: rows
+    label: Rows
+    dtype: int
+    default: '2'
+    hide: ${ 'none' if geometry == 'ura' else 'all' }
+-   id: spacing
+    label: Spacing (wavelengths)
+    dtype: real
+    default: '0.5'
+    hide: ${ 'part' if geometry in ('ula', 'ura') else 'all' }
+-   id: radius
+    label: Radius (wavelengths)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if geometry == 'uca' else 'all' }
+-   id: array
+    label: Positions
+    dtype: raw
+    default: "'array.csv'"
+    hide: ${ 'none' if geometry == 'custom' else 'all' }
+-   id: pilots
+    label: Pilots
+    dtype: raw
+    default: "'zc:16:8'"
+-   id: bits
+    label: Bits
+    dtype: enum
+    default: '1'
+    options: ['1', '2', '3', '4', '5', '6', '7', '8', 'None']
+    option_labels: ['1', '2', '3', '4', '5', '6', '7', '8', 'Unquantized']
+-   id: step
+    label: Step
+    dtype: real
+    default: '2.0'
+    hide: ${ 'part' if bits in ('1', 'None') else 'none' }
+-   id: method
+    label: Method
+    dtype: raw
+    default: "'refined'"
+    options: ["'refined'", "'paper'"]
+    option_labels: ['Refined', 'Paper']
+-   id: elevation_deg
+    label: Fixed Elevation (deg)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if elevation_deg is not None else 'part' }
+-   id: calibration
+    label: Calibration File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if calibration else 'part' }
+-   id: wait_for_calibration
+    label: Wait for Calibration
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if wait_for_calibration else 'part' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: 'vector'
+    options: ['vector', 'streams']
+    option_labels: ['One vector', 'One stream per antenna']
+    hide: part
+-   id: power_input
+    label: Power Input
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if power_input else 'part' }
+-   id: sync
+    label: Sync
+    category: Stream
+    dtype: enum
+    default: 'None'
+    options: ['None', "'burst'", "'periodic'"]
+    option_labels: ['None', 'Bursts', 'Periodic']
+    hide: ${ 'none' if sync != 'None' else 'part' }
+-   id: max_carrier_offset
+    label: Max Carrier Offset
+    category: Stream
+    dtype: real
+    default: '0.005'
+    hide: ${ 'part' if sync != 'None' else 'all' }
+-   id: dither
+    label: Dither
+    category: Stream
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if dither else 'part' }
+-   id: seed
+    label: Dither Seed
+    category: Stream
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if dither else 'all' }
+-   id: frame_tag
+    label: Frame Tag
+    category: Stream
+    dtype: string
+    default: ''
+    hide: ${ 'none' if frame_tag else 'part' }
+-   id: frames_per_tag
+    label: Frames per Tag
+    category: Stream
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if frame_tag else 'all' }
+-   id: sample_rate
+    label: Sample Rate
+    category: Stream
+    dtype: real
+    default: '0'
+    hide: part
+-   id: max_rate
+    label: Max Estimates/s
+    category: Stream
+    dtype: real
+    default: '0.0'
+    hide: ${ 'none' if max_rate else 'part' }
+-   id: overload
+    label: Overload
+    category: Stream
+    dtype: enum
+    default: 'wait'
+    options: ['wait', 'drop']
+    option_labels: ['Wait', 'Drop']
+    hide: ${ 'none' if overload == 'drop' else 'part' }
+-   id: doa
+    label: Paper's Solver
+    category: Advanced
+    dtype: enum
+    default: 'newton'
+    options: ['newton', 'ml', 'root_music', 'esprit']
+    option_labels: ['Newton', 'ML search', 'Root-MUSIC', 'ESPRIT']
+    hide: part
+-   id: noise_variance
+    label: Noise Variance
+    category: Advanced
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: false_alarm
+    label: False Alarm
+    category: Advanced
+    dtype: real
+    default: '1e-3'
+    hide: part
+-   id: calibration_error_deg
+    label: Calibration Error (deg)
+    category: Advanced
+    dtype: real
+    default: '3.0'
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    vlen: ${ 1 if ports == 'streams' else antennas }
+    multiplicity: ${ antennas if ports == 'streams' else 1 }
+-   label: power
+    domain: stream
+    dtype: float
+    hide: ${ not power_input }
+-   domain: message
+    id: calibration
+    optional: true
+
+outputs:
+-   domain: message
+    id: estimates
+    optional: true
+
+asserts:
+- ${ antennas >= 2 }
+- ${ spacing > 0 }
+- ${ geometry != 'ura' or (rows > 0 and antennas % rows == 0) }
+- ${ step > 0 }
+- ${ 0 < false_alarm <= 0.5 }
+- ${ noise_variance is None or noise_variance > 0 }
+- ${ 0 <= max_carrier_offset <= 0.5 }
+- ${ max_rate == 0 or (max_rate > 0 and sample_rate > 0) }
+- ${ sync == 'None' or not frame_tag }
+- ${ frames_per_tag >= 0 }
+
+templates:
+    imports: from gnuradio import onebit
+    make: |-
+        onebit.doa_estimator(
+        % if geometry == 'ula':
+            array=onebit.Array.ula(${antennas}, ${spacing}),
+        % elif geometry == 'ura':
+            array=onebit.Array.ura((${antennas}) // (${rows}), ${rows}, ${spacing}),
+        % elif geometry == 'uca':
+            array=onebit.Array.uca(${antennas}, ${radius}),
+        % else:
+            array=${array},
+        % endif
+            pilots=${pilots},
+            quantizer=onebit.Quantizer(${bits}, ${step}),
+            method=${method},
+            doa='${doa}',
+            noise_variance=${noise_variance},
+            false_alarm=${false_alarm},
+            elevation_deg=${elevation_deg},
+            calibration_error_deg=${calibration_error_deg},
+            sync=${sync},
+            max_carrier_offset=${max_carrier_offset},
+            dither=${dither},
+            seed=${seed},
+            ports='${ports}',
+            power_input=${power_input},
+            calibration=${calibration} or None,
+            wait_for_calibration=${wait_for_calibration},
+            frame_tag=${frame_tag} or None,
+            frames_per_tag=${frames_per_tag},
+            sample_rate=${sample_rate} or None,
+            max_rate=${max_rate},
+            overload='${overload}',
+        )
+    callbacks:
+    - set_method(${method})
+
+documentation: |-
+    Finds how many paths each frame holds, from where, and with what gains. It quantizes its
+    input itself, so that may be raw or already quantized.
+
+    Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
+    SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
+
+    Pilots: 'zc:LENGTH:COUNT', 'qpsk:LENGTH:COUNT', an .npy file name in quotes, or an array of
+    shape (pilots, snapshots).
+
+    Method: Refined reaches the Cramer-Rao bound; Paper is the published algorithm. It can
+    change while the flowgraph runs.
+
+    Fixed Elevation: None estimates it where the array can.
+
+    Sync: None takes frames back to back, from the first sample or from each Frame Tag. Bursts
+    and Periodic find the pilots' timing, and carrier offsets up to Max Carrier Offset cycles a
+    sample.
+
+    Dither: adds noise before quantizing, for signs that a strong, steady signal has frozen.
+
+    Overload: Wait loses nothing. Drop never holds a radio back: it takes the newest frame and
+    counts the rest. Max Estimates/s needs Sample Rate; 0 is no limit.
+
+    calibration: a file name, complex gains, or the Array Calibrator's dict. Wait for
+    Calibration holds frames until one comes.
+
+    estimates: a dict per frame, with pilot, azimuth_deg, elevation_deg, azimuth_std_deg,
+    elevation_std_deg and gain for each path, and channel, snr_db, fit, status, frame, offset
+    and more.
+
+file_format: 1

@@ -1,0 +1,145 @@
+"""The paper's source model as a block."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..capture.files import PathLike
+from ..model.array import Array
+from ..model.checks import finite_array, whole_number
+from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
+from ..model.scene import PAPER_PATHS, Path, Scene
+from .base import WORK_DONE, Block
+from .messages import to_message
+from .ports import Ports, resolve_array, resolve_pilots
+
+_PAPER_AZIMUTHS = tuple(path.azimuth_deg for path in PAPER_PATHS)
+
+
+class array_source(Block):
+    """Simulates frame after frame of what an array receives, in noise of unit power.
+
+    The defaults give the paper's scene. `set_azimuth_deg`, `set_elevation_deg` and `set_snr_db`
+    take effect at the start of a frame.
+
+    Output: the samples.
+    Message output "truth", at the start and after each change: a dict of `pilot`, `azimuth_deg`,
+    `elevation_deg`, `gain`, `num_paths`, `snr_db`, and the `offset` from which it holds.
+
+    Args:
+        array, pilots: objects, or what `load_array` and `load_pilots` take.
+        azimuth_deg: one angle per path.
+        elevation_deg, gains, pilot_of_path: one value for all paths, or one each. By default
+            gains are the paper's and then 1, and path k has pilot k.
+        quantizer: `Quantizer(bits=None)` turns quantizing off.
+        frames: how many to send; 0 for no end.
+        ports: "vector" or "streams".
+    """
+
+    def __init__(
+        self,
+        array: Array | PathLike = "ula:90",
+        pilots: ArrayLike | PathLike = "zc:16:8",
+        *,
+        azimuth_deg: float | Sequence[float] = _PAPER_AZIMUTHS,
+        elevation_deg: float | Sequence[float] = 0.0,
+        gains: complex | Sequence[complex] | None = None,
+        pilot_of_path: int | Sequence[int] | None = None,
+        snr_db: float = 15.0,
+        quantizer: Quantizer = ONE_BIT,
+        seed: int = 0,
+        frames: int = 0,
+        ports: str = "vector",
+    ) -> None:
+        self._array, self._pilots = resolve_array(array), resolve_pilots(pilots)
+        self._quantizer, self._ports = as_quantizer(quantizer), Ports(ports, len(self._array))
+        self._rng = np.random.default_rng(whole_number("seed", seed, 0))
+        self._frames_left = whole_number("frames", frames, 0) or float("inf")
+        self._settings: dict[str, Any] = {
+            "azimuth_deg": azimuth_deg,
+            "elevation_deg": elevation_deg,
+            "gains": gains,
+            "pilot_of_path": pilot_of_path,
+            "snr_db": snr_db,
+        }
+        self._scene = self._build(**self._settings)
+        self._announced: Scene | None = None
+        self._unsent = np.zeros((0, len(self._array)), np.complex64)
+        self._setting = threading.Lock()
+        super().__init__("array_source", outputs=self._ports.signature)
+        self._publish = self.add_output("truth")
+
+    def set_azimuth_deg(self, azimuth_deg: float | Sequence[float]) -> None:
+        self._change(azimuth_deg=azimuth_deg)
+
+    def set_elevation_deg(self, elevation_deg: float | Sequence[float]) -> None:
+        self._change(elevation_deg=elevation_deg)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._change(snr_db=snr_db)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        room, scene = min(map(len, outputs)), self._scene
+        if not len(self._unsent):
+            if not self._frames_left:
+                return WORK_DONE
+            if scene is not self._announced:
+                self._announce(scene)
+            count = int(min(max(room // self._pilots.shape[1], 1), self._frames_left))
+            self._frames_left -= count
+            self._unsent = self._quantizer(scene.simulate(count, self._rng)).reshape(
+                -1, len(self._array)
+            )
+        samples, self._unsent = self._unsent[:room], self._unsent[room:]
+        return self._ports.write(outputs, samples)
+
+    def _change(self, **changes: Any) -> None:
+        """A bad value is logged and not raised, as that would take a GUI down."""
+        with self._setting:
+            try:
+                self._scene = self._build(**self._settings | changes)
+                self._settings |= changes
+            except ValueError as error:
+                self._log.error(f"the change is ignored: {error}")
+
+    def _build(
+        self, azimuth_deg: Any, elevation_deg: Any, gains: Any, pilot_of_path: Any, snr_db: float
+    ) -> Scene:
+        azimuths = finite_array("azimuth_deg", azimuth_deg, float).ravel()
+        count = len(azimuths)
+        if gains is None:
+            gains = [*(path.gain for path in PAPER_PATHS), *[1.0] * count][:count]
+        columns = (
+            _per_path(
+                "pilot_of_path", range(count) if pilot_of_path is None else pilot_of_path, count
+            ),
+            azimuths.tolist(),
+            _per_path("elevation_deg", elevation_deg, count),
+            _per_path("gains", gains, count),
+        )
+        return Scene(self._array, self._pilots, [*map(Path, *columns)], snr_db)
+
+    def _announce(self, scene: Scene) -> None:
+        self._announced = scene
+        truth = {
+            "pilot": np.array([path.pilot for path in scene.paths], int),
+            "azimuth_deg": np.array([path.azimuth_deg for path in scene.paths], float),
+            "elevation_deg": np.array([path.elevation_deg for path in scene.paths], float),
+            "gain": scene.gains,
+            "num_paths": len(scene.paths),
+            "snr_db": float(scene.snr_db),
+            "offset": self.nitems_written(0),
+        }
+        self._publish(to_message(truth))
+
+
+def _per_path(name: str, values: Any, count: int) -> list[Any]:
+    listed = np.ravel(values).tolist()
+    if len(listed) not in (1, count):
+        raise ValueError(
+            f"{name} must have one value, or one for each of {count} paths, got {len(listed)}"
+        )
+    return listed * count if len(listed) == 1 else listed

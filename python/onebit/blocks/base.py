@@ -1,0 +1,153 @@
+"""What every block needs so that an error neither hangs a flowgraph nor gets lost."""
+
+import math
+import mmap
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+WORK_DONE = -1
+_BUFFER_BYTES = 2**18
+
+# The scheduler does not own the Python half of a block, and crashes if that is collected.
+_ALIVE: list["Block"] = []
+
+# A block cannot ask whether its input has ended, so it takes a pause of these seconds for that.
+_PAUSE = 0.2
+_EAGER_POLLS, _POLL = 3, 5e-4
+
+
+class Block(gr.basic_block):
+    """Subclasses give `process` and perhaps `begin` and `finish`.
+
+    Attributes:
+        error: the exception that stopped the block, or None.
+    """
+
+    def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
+        super().__init__(name=name, in_sig=list(inputs), out_sig=list(outputs))
+        self.error: Exception | None = None
+        self._log = gr.logger(name)
+        self._handlers: dict[str, Callable[[Any], None]] = {}
+        _ALIVE.append(self)
+        if outputs and (size := np.dtype(outputs[0]).itemsize) & (size - 1):
+            # The scheduler would round to whole pages itself, but with a warning.
+            step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, size)
+            self.set_min_output_buffer(0, step * math.ceil(_BUFFER_BYTES / (step * size)))
+
+    def begin(self) -> None:
+        pass
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        pass
+
+    def start(self) -> bool:
+        self.error = None
+        with self._keeping_errors():
+            self.begin()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        try:
+            return WORK_DONE if self.error else self.process(input_items, output_items)
+        except Exception as error:
+            self._fail(error)
+            return WORK_DONE
+
+    def stop(self) -> bool:
+        with self._keeping_errors():
+            self.drain_messages()
+            self.finish()
+        return True
+
+    def add_output(self, port: str) -> Callable[[Any], None]:
+        """Register a message output, and return what publishes on it."""
+        symbol, publish = pmt.intern(port), self.message_port_pub
+        self.message_port_register_out(symbol)
+        return lambda message: publish(symbol, message)
+
+    def add_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Register a message input. A message that `handler` refuses is logged and passed over."""
+
+        def guarded(message: Any) -> None:
+            try:
+                handler(message)
+            except Exception as error:
+                self._log.error(f"a message on '{port}' is ignored: {error}")
+
+        # GNU Radio finds a handler by its name, as an attribute of the block.
+        guarded.__name__ = f"_on_{port}"
+        setattr(self, guarded.__name__, guarded)
+        self._handlers[port] = guarded
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def drain_messages(self) -> None:
+        """Handle what is queued: a publisher's last message can arrive with its farewell."""
+        for port, handler in self._handlers.items():
+            for _ in range(self.nmsgs(pmt.intern(port))):
+                handler(self.delete_head_nowait(pmt.intern(port)))
+
+    def _fail(self, error: Exception) -> None:
+        self.error = self.error or error
+        self._log.error(f"stopped by {type(error).__name__}: {error}")
+
+    @contextmanager
+    def _keeping_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._fail(error)
+
+
+class Sink(Block):
+    """A sink whose last messages go out before the flowgraph ends.
+
+    It consumes all its input, as a frame may exceed the scheduler's buffer. While it still owes a
+    message it leaves the newest item unconsumed, which keeps the scheduler calling.
+    """
+
+    _held = _polls = 0
+    _last_input = 0.0
+
+    def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
+        """Use the items from `first` up to `end` of each input."""
+        raise NotImplementedError
+
+    def owes(self) -> bool:
+        raise NotImplementedError
+
+    def pause(self, seconds: float) -> None:
+        """Called while it owes a message and no input has come for this long, at least _PAUSE."""
+
+    def start(self) -> bool:
+        self._held = 0
+        return super().start()
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        end = min(map(len, inputs))
+        if end > self._held:
+            self.take(inputs, self._held, end)
+            self._polls, self._last_input = 0, time.monotonic()
+        else:
+            self._polls += 1
+            if self._polls > _EAGER_POLLS:
+                time.sleep(_POLL)
+            if (idle := time.monotonic() - self._last_input) > _PAUSE:
+                self.pause(idle)
+        self._held = int(self.owes())
+        if self.error:
+            return WORK_DONE
+        self.consume_each(end - self._held)
+        return 0

@@ -1,0 +1,52 @@
+"""The Qt display as a block."""
+
+from typing import Any
+
+from ..model.checks import one_of, positive_number, real_number
+from .base import Block
+from .display_widget import BearingWidget, Reading, Truth
+from .messages import from_message
+
+
+class bearing_display(Block):
+    """Shows bearings with their error bars, azimuth against time, SNR and status.
+
+    Message inputs "estimates" and, if there is one, "truth". Only the newest message is kept
+    between redraws, so a fast estimator cannot swamp it. `qwidget()` is the widget to place.
+
+    Args:
+        view: "half" a dial for a line, the "full" circle, or the "sky" with elevation; "auto"
+            picks the least that shows every path so far.
+        history: the seconds to plot.
+        refresh_rate: redraws per second.
+    """
+
+    def __init__(
+        self, title: str = "", view: str = "auto", history: float = 20.0, refresh_rate: float = 15.0
+    ) -> None:
+        self._newest: dict[str, Any] = {}
+        self._widget = BearingWidget(
+            str(title),
+            one_of("view", view, ("auto", "half", "full", "sky")),
+            positive_number("history", history),
+            real_number("refresh_rate", refresh_rate, 0.1, 60),
+            self._poll,
+        )
+        super().__init__("bearing_display")
+        self.add_input("estimates", lambda message: self._newest.update(estimates=message))
+        self.add_input("truth", lambda message: self._newest.update(truth=message))
+
+    def qwidget(self) -> BearingWidget:
+        return self._widget
+
+    def _poll(self) -> tuple[Reading | None, Truth | None]:
+        """What has come since the last redraw. This runs in Qt's thread."""
+        return self._pop("estimates", Reading), self._pop("truth", Truth)
+
+    def _pop(self, port: str, kind: Any) -> Any:
+        message = self._newest.pop(port, None)
+        try:
+            return None if message is None else kind(**from_message(message, *kind._fields))
+        except (ValueError, TypeError, RuntimeError) as error:
+            self._log.error(f"a message on '{port}' is ignored: {error}")
+            return None

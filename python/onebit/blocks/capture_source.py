@@ -1,0 +1,86 @@
+"""A recording as a source block."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+
+from ..capture.files import PathLike
+from ..capture.reader import open_capture
+from ..model.array import Array
+from .base import WORK_DONE, Block
+from .ports import Ports
+
+
+class capture_source(Block):
+    """Streams a SigMF, raw, .npy or .mat capture from disk.
+
+    Output: the samples, with the tags "rx_rate", "rx_freq" and "rx_time" where they are known.
+
+    Args:
+        paths, array, sample_format, frequency, sample_rate, antenna_axis, variable: as for
+            `open_capture`.
+        antennas: the channels to expect, which for raw files can stand in for `array`.
+        repeat: start again at the end.
+        ports: "vector" or "streams".
+    """
+
+    def __init__(
+        self,
+        paths: PathLike | Sequence[PathLike],
+        array: Array | PathLike | None = None,
+        *,
+        antennas: int | None = None,
+        sample_format: str | None = None,
+        frequency: float | None = None,
+        sample_rate: float | None = None,
+        antenna_axis: int | None = None,
+        variable: str | None = None,
+        repeat: bool = False,
+        ports: str = "vector",
+    ) -> None:
+        self._capture = open_capture(
+            paths,
+            array,
+            antennas=antennas,
+            sample_format=sample_format,
+            frequency=frequency,
+            sample_rate=sample_rate,
+            antenna_axis=antenna_axis,
+            variable=variable,
+        )
+        self._ports, self._repeat = Ports(ports, self._capture.num_antennas), repeat
+        self._position = 0
+        super().__init__("capture_source", outputs=self._ports.signature)
+
+    @property
+    def array(self) -> Array:
+        """The recording's geometry and phase offsets, for the estimator."""
+        return self._capture.array
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        capture, written = self._capture, self.nitems_written(0)
+        if self._position == capture.num_snapshots:
+            if not self._repeat:
+                return WORK_DONE
+            self._position = 0
+        samples = capture.read(self._position, min(map(len, outputs)))
+        tags = [
+            (0, key, pmt.from_double(value))
+            for key, value in (("rx_rate", capture.sample_rate), ("rx_freq", capture.frequency))
+            if value and written == 0
+        ]
+        for start, seconds in capture._times():
+            if self._position <= start < self._position + len(samples):
+                time = pmt.make_tuple(
+                    pmt.from_uint64(max(int(seconds), 0)), pmt.from_double(seconds % 1)
+                )
+                tags.append((start - self._position, "rx_time", time))
+        for port in range(len(outputs)):
+            for delay, key, value in tags:
+                self.add_item_tag(port, written + delay, pmt.intern(key), value)
+        self._position += len(samples)
+        return self._ports.write(outputs, samples)
+
+    def finish(self) -> None:
+        self._capture.close()

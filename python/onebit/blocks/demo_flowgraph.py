@@ -1,0 +1,27 @@
+"""The flowgraph behind `gr_onebit demo`."""
+
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..model.scene import Scene
+from .array_source import array_source
+from .doa_estimator import doa_estimator
+from .messages import from_message
+
+
+def run_scene(scene: Scene, frames: int, method: str, seed: int) -> list[dict[str, Any]]:
+    """Send the paper's paths through the estimator block, and return its messages' angles."""
+    source = array_source(scene.array, scene.pilots, snr_db=scene.snr_db, seed=seed, frames=frames)
+    estimator, store = (
+        doa_estimator(scene.array, scene.pilots, method=method),
+        blocks.message_debug(),
+    )
+    flowgraph = gr.top_block()
+    flowgraph.connect(source, estimator)
+    flowgraph.msg_connect(estimator, "estimates", store, "store")
+    flowgraph.run()
+    if error := source.error or estimator.error:
+        raise error
+    keys = ("pilot", "azimuth_deg", "azimuth_std_deg")
+    return [from_message(store.get_message(index), *keys) for index in range(store.num_messages())]

@@ -1,0 +1,58 @@
+"""Writing estimates to a file."""
+
+from pathlib import Path
+from typing import IO, Any
+
+from ..capture.files import PathLike, check_writable
+from ..capture.results import ResultWriter
+from ..model.checks import one_of
+from .base import Block
+from .messages import from_message
+
+
+class estimate_logger(Block):
+    """Logs each estimate as it comes, in the formats of `gr_onebit estimate`.
+
+    Message input "estimates".
+
+    Args:
+        path: the file, which is opened when the flowgraph starts.
+        format: "json" for JSON Lines, or "csv"; by default the file's ending decides.
+        channel: keep the channel in JSON.
+        append: add to the file, and do not replace it.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        format: str | None = None,
+        *,
+        channel: bool = False,
+        append: bool = False,
+    ) -> None:
+        self._path = check_writable(Path(path))
+        by_ending = "csv" if self._path.suffix.lower() == ".csv" else "json"
+        self._format = one_of("format", format or by_ending, ("json", "csv"))
+        self._channel, self._append = channel, append
+        self._file: IO[str] | None = None
+        super().__init__("estimate_logger")
+        self.add_input("estimates", self._write)
+
+    def begin(self) -> None:
+        is_new = not (self._append and self._path.is_file() and self._path.stat().st_size)
+        self._file = self._path.open("w" if is_new else "a", buffering=1, encoding="utf-8")
+        self._writer = ResultWriter(self._file, self._format, self._channel, with_header=is_new)
+        # Reconfiguring a flowgraph restarts its blocks, which must not lose what is logged.
+        self._append = True
+
+    def finish(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _write(self, message: Any) -> None:
+        if not self.error:
+            from_message(message, "frame", "gain")
+            try:
+                self._writer.write(from_message(message))
+            except OSError as error:
+                self._fail(error)

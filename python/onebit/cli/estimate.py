@@ -1,0 +1,162 @@
+"""Find the paths in each frame of a capture."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from .options import (
+    add_capture_options,
+    check_output,
+    chunks_with_progress,
+    open_inputs,
+    sync_options,
+)
+
+if TYPE_CHECKING:
+    from ..capture.reader import Capture
+    from ..capture.receiver import Receiver, Reception
+
+_ENDINGS = {".csv": "csv", ".json": "json", ".jsonl": "json"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_capture_options(parser)
+    parser.add_argument(
+        "--calibration", metavar="FILE", help="what calibrate wrote, or an .npy of complex gains"
+    )
+
+    group = parser.add_argument_group("estimator")
+    group.add_argument(
+        "--method", choices=("refined", "paper"), default="refined", help="(default: refined)"
+    )
+    group.add_argument(
+        "--doa",
+        choices=("newton", "ml", "root_music", "esprit"),
+        default="newton",
+        help="the paper's solver (default: newton)",
+    )
+    group.add_argument("--elevation", type=float, metavar="DEG", help="fix every path's elevation")
+    group.add_argument(
+        "--false-alarm",
+        type=float,
+        default=1e-3,
+        metavar="CHANCE",
+        help="of a spurious path, per frame (default: 0.001)",
+    )
+    group.add_argument("--noise-variance", type=float, metavar="POWER", help="(default: learnt)")
+    group.add_argument(
+        "--calibration-error",
+        type=float,
+        default=3.0,
+        metavar="DEG",
+        help="RMS, to expect in the antennas' gains (default: 3)",
+    )
+    group.add_argument(
+        "--measure-power",
+        action="store_true",
+        help="make 1-bit gains absolute, from the samples' power before quantizing",
+    )
+
+    group = parser.add_argument_group("output (default: a table)")
+    styles = group.add_mutually_exclusive_group()
+    styles.add_argument(
+        "--json", dest="style", action="store_const", const="json", help="JSON Lines, one per frame"
+    )
+    styles.add_argument(
+        "--csv", dest="style", action="store_const", const="csv", help="CSV, one row per path"
+    )
+    group.add_argument("--channel", action="store_true", help="include the channel in JSON")
+    group.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="in place of stdout; .csv and .jsonl choose their style",
+    )
+    group.add_argument("--plot", type=Path, metavar="FILE.png", help="also draw the whole capture")
+
+
+def run(options: argparse.Namespace) -> None:
+    from ..capture.calibration import Calibration
+    from ..capture.files import naming
+    from ..capture.results import ResultWriter, as_record
+
+    capture, pilots, quantizer = open_inputs(options)
+    array, plot = capture.array, None
+    for path in filter(None, (options.output, options.plot)):
+        check_output(path, options)
+    if options.calibration:
+        calibration = Calibration.load(options.calibration)
+        with naming(options.calibration):
+            array = calibration.apply(array)
+    if options.plot:
+        from ..evaluation.capture_plot import CapturePlot
+
+        plot = CapturePlot(options.plot, Path(options.capture[0]).name, capture.sample_rate)
+
+    # Numba loads only once the files have proved sound.
+    from ..capture.receiver import Receiver
+    from ..estimation.estimator import Estimator
+
+    estimator = Estimator(
+        array,
+        pilots,
+        quantizer,
+        options.method,
+        options.doa,
+        options.noise_variance,
+        options.false_alarm,
+        options.elevation,
+        options.calibration_error,
+    )
+    receiver, clock = Receiver(estimator, **sync_options(options)), capture._clock()
+    style = options.style or _ENDINGS.get(
+        options.output.suffix.lower() if options.output else "", "table"
+    )
+    with ExitStack() as stack:
+        file = (
+            stack.enter_context(options.output.open("w", encoding="utf-8"))
+            if options.output
+            else _stdout()
+        )
+        writer, frames = ResultWriter(file, style, options.channel, bool(options.sync)), 0
+        for number, offset, estimate in _receive(
+            capture, receiver, options.measure_power, file.isatty()
+        ):
+            writer.write(as_record(number, offset, estimate, clock.time_at(offset)))
+            frames += 1
+            if plot:
+                plot.add(offset, estimate)
+    if receiver.tail:
+        warnings.warn(
+            f"the capture is truncated: its last {receiver.tail} snapshots are short of a frame "
+            f"of {pilots.shape[1]}, and are not used",
+            stacklevel=1,
+        )
+    if not frames:
+        warnings.warn("no burst was found", stacklevel=1)
+    if plot:
+        plot.save()
+
+
+def _stdout() -> IO[str]:
+    """The table has ° and ±, which not every terminal's encoding does."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    return sys.stdout
+
+
+def _receive(
+    capture: Capture, receiver: Receiver, measure_power: bool, on_screen: bool
+) -> Iterator[Reception]:
+    """Rows on the screen are their own progress, and a bar would garble them."""
+    for chunk in chunks_with_progress(capture, hidden=on_screen):
+        yield from receiver.push(chunk, (abs(chunk) ** 2).mean(axis=1) if measure_power else None)
+    yield from receiver.flush()

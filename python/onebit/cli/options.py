@@ -1,0 +1,161 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ..capture.reader import Capture
+    from ..model.quantizer import Quantizer
+
+ARRAY_HELP = "ula:N[:SPACING], ura:COLUMNS:ROWS[:SPACING], uca:N[:RADIUS], or a CSV or JSON file"
+PILOTS_HELP = (
+    "FILE.npy of shape (pilots, snapshots), zc:LENGTH:COUNT[:ROOT] or qpsk:LENGTH:COUNT[:SEED]"
+)
+_SAMPLES_TO_JUDGE = 2**18
+
+
+def bits(text: str) -> int | None:
+    if text.lower() in ("none", "0", "inf"):
+        return None
+    if text not in "12345678" or len(text) != 1:
+        raise argparse.ArgumentTypeError(f"expected 1 to 8, or none; got {text!r}")
+    return int(text)
+
+
+def direction(text: str) -> tuple[Any, ...]:
+    """PILOT:AZ[:EL], and for a simulated path perhaps :GAIN_DB."""
+    pilot, *numbers = text.split(":")
+    try:
+        if 1 <= len(numbers) <= 3:
+            return int(pilot), *map(float, numbers)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"expected PILOT:AZIMUTH[:ELEVATION], such as 0:-30; got {text!r}"
+    )
+
+
+def add_capture_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "capture",
+        nargs="+",
+        metavar="CAPTURE",
+        help="SigMF, raw, .npy or .mat: one file, or one per antenna",
+    )
+    parser.add_argument("--pilots", required=True, help=PILOTS_HELP)
+    parser.add_argument("--array", help=ARRAY_HELP + " (default: the recording's own)")
+
+    group = parser.add_argument_group("what the files do not say")
+    group.add_argument(
+        "--format", help="of raw samples: cf32, sc16, cs8, cu8 or any SigMF datatype"
+    )
+    group.add_argument(
+        "--frequency", type=float, metavar="HZ", help="the carrier; makes --array's lengths metres"
+    )
+    group.add_argument(
+        "--sample-rate", type=float, metavar="HZ", help="in place of the recording's"
+    )
+    group.add_argument("--antenna-axis", type=int, choices=(0, 1), help="of a square matrix")
+    group.add_argument("--variable", metavar="NAME", help="the matrix to take from a .mat file")
+
+    group = parser.add_argument_group("receiver")
+    group.add_argument(
+        "--bits", type=bits, default=1, help="quantize to 1 to 8 bits, or none (default: 1)"
+    )
+    group.add_argument(
+        "--step",
+        type=float,
+        help="the quantizer's, with full scale at 1 (default: from the samples)",
+    )
+    group.add_argument(
+        "--dither", action="store_true", help="add noise before quantizing, to thaw frozen signs"
+    )
+    group.add_argument("--seed", type=int, default=0, help="of the dither (default: 0)")
+    group.add_argument(
+        "--sync", choices=("burst", "periodic"), help="find the pilots' timing and carrier offsets"
+    )
+    group.add_argument(
+        "--max-carrier-offset",
+        type=float,
+        default=0.005,
+        metavar="CYCLES",
+        help="how far --sync searches, per sample (default: 0.005)",
+    )
+
+
+def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quantizer]:
+    """The capture, the pilots and the quantizer."""
+    from ..capture.levels import choose_quantizer
+    from ..capture.pilot_files import load_pilots
+    from ..capture.reader import open_capture
+
+    capture = open_capture(
+        options.capture,
+        options.array,
+        sample_format=options.format,
+        frequency=options.frequency,
+        sample_rate=options.sample_rate,
+        antenna_axis=options.antenna_axis,
+        variable=options.variable,
+    )
+    pilots = load_pilots(options.pilots)
+    if capture.num_snapshots < pilots.shape[1]:
+        raise ValueError(
+            f"{options.capture[0]} has {capture.num_snapshots} snapshots, "
+            f"less than one frame of {pilots.shape[1]}"
+        )
+    start = capture.read(0, max(_SAMPLES_TO_JUDGE // capture.num_antennas, 1))
+    return capture, pilots, choose_quantizer(start, options.bits, options.step, options.dither)
+
+
+def check_output(path: Path, options: argparse.Namespace) -> None:
+    """Refuse an output that cannot be written, or that would destroy an input."""
+    from ..capture.files import check_writable
+
+    inputs = [
+        *options.capture,
+        options.pilots,
+        options.array,
+        getattr(options, "calibration", None),
+    ]
+    is_input = path.exists() and any(
+        Path(name).exists() and path.samefile(name) for name in inputs if name
+    )
+    if is_input or ".sigmf" in check_writable(path).name:
+        raise ValueError(f"will not write over {path}: it is an input, or part of a recording")
+
+
+def sync_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name: getattr(options, name) for name in ("sync", "max_carrier_offset", "dither", "seed")
+    }
+
+
+def progress(total: int, unit: str, hidden: bool = False) -> Any:
+    """A bar on stderr that appears after two seconds; in a log it updates seldom."""
+    from tqdm import tqdm
+
+    delay, interval = (2, 0.2) if sys.stderr.isatty() else (5, 10)
+    return tqdm(
+        total=total,
+        unit=unit,
+        unit_scale=True,
+        delay=delay,
+        mininterval=interval,
+        leave=False,
+        disable=hidden,
+    )
+
+
+def chunks_with_progress(capture: Capture, hidden: bool = False) -> Iterator[np.ndarray]:
+    with capture, progress(capture.num_snapshots, " snapshots", hidden) as bar:
+        for chunk in capture.chunks():
+            yield chunk
+            bar.update(len(chunk))

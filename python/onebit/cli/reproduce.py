@@ -1,0 +1,59 @@
+"""Redraw the paper's figures beside its rivals, as PNG and CSV."""
+
+import argparse
+from pathlib import Path
+
+from .options import progress
+
+_FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits")
+_TRIALS, _QUICK_TRIALS = 300, 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("figures"),
+        metavar="FOLDER",
+        help="(default: figures)",
+    )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help=f"{_QUICK_TRIALS} trials a point and coarser tuning: about a minute",
+    )
+    parser.add_argument("--trials", type=int, help=f"per point (default: {_TRIALS})")
+    parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
+    parser.add_argument(
+        "--figure", choices=_FIGURES, action="append", help="only this one; repeat for more"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="local processes (default: one per processor)")
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask cluster, whose workers have gr-onebit",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    from ..evaluation.executors import open_executor
+    from ..evaluation.figures import FIGURES, save_figure
+    from ..evaluation.sweeps import count_trials, run_sweeps
+    from ..model.checks import whole_number
+
+    trials = (
+        (_QUICK_TRIALS if options.quick else _TRIALS) if options.trials is None else options.trials
+    )
+    trials, seed = whole_number("trials", trials, 1, 10**7), whole_number("seed", options.seed, 0)
+    figures = [FIGURES[name] for name in dict.fromkeys(options.figure or _FIGURES)]
+    points = list(dict.fromkeys(point for figure in figures for point in figure.points))
+    options.output.mkdir(parents=True, exist_ok=True)
+    with (
+        open_executor(options.scheduler, options.workers, points) as executor,
+        progress(count_trials(points, trials), " trials") as bar,
+    ):
+        scores = run_sweeps(points, trials, seed, executor, bar.update)
+    for figure in figures:
+        print("Wrote", *save_figure(figure, scores, options.output))

@@ -1,0 +1,138 @@
+"""A picture of a whole capture's estimates."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..estimation.estimate import NO_SIGNAL_DB, Estimate
+from .colours import pilot_colour
+
+_MOST_FRAMES = 4096
+_MOST_BARS = 300
+
+
+class CapturePlot:
+    """Keeps an even sample of the frames, so that memory stays flat however many there are."""
+
+    def __init__(self, path: Path, title: str, sample_rate: float | None) -> None:
+        if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+            raise ValueError(f"cannot plot to {path}: give a name that ends in .png, .svg or .pdf")
+        self._path, self._title, self._sample_rate = path, title, sample_rate
+        self._frames: list[tuple[int, float, str, np.ndarray]] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, offset: int, estimate: Estimate) -> None:
+        if self._seen % self._stride == 0:
+            angles = (
+                estimate.azimuth_deg,
+                estimate.azimuth_std_deg,
+                estimate.elevation_deg,
+                estimate.elevation_std_deg,
+            )
+            self._frames.append(
+                (offset, estimate.snr_db, estimate.status, np.c_[(estimate.pilot, *angles)])
+            )
+            if len(self._frames) == _MOST_FRAMES:
+                self._frames, self._stride = self._frames[::2], 2 * self._stride
+        self._seen += 1
+
+    def save(self) -> None:
+        offsets = np.array([frame[0] for frame in self._frames], float)
+        times, label = self._time_axis(offsets)
+        paths = np.concatenate([np.zeros((0, 5)), *(frame[3] for frame in self._frames)])
+        path_times = np.repeat(times, [len(frame[3]) for frame in self._frames])
+        has_elevation = bool(paths[:, 4].any())
+        rows = ["azimuth", *["elevation"] * has_elevation, "snr"]
+        figure = Figure(figsize=(12, 6.5), layout="constrained")
+        axes: dict[Any, Any] = figure.subplot_mosaic(
+            [[row, "dial"] for row in rows],
+            height_ratios=[*[3] * (len(rows) - 1), 1.3],
+            width_ratios=(3, 2),
+        )
+        place = axes["dial"].get_subplotspec()
+        axes["dial"].remove()
+        axes["dial"] = figure.add_subplot(place, projection="polar")
+        thinned = f", one in {self._stride} shown" * (self._stride > 1)
+        figure.suptitle(
+            f"{self._title}: {self._seen} frames{thinned}; bars are two standard deviations"
+        )
+        for rank, pilot in enumerate(np.unique(paths[:, 0]).astype(int)):
+            own, colour = (
+                paths[:, 0] == pilot,
+                pilot_colour(rank if paths[:, 0].max() > 11 else pilot),
+            )
+            for name, column in zip(rows[:-1], (1, 3), strict=False):
+                bars = {"elinewidth": 0.8, "errorevery": 1 + int(own.sum()) // _MOST_BARS}
+                axes[name].errorbar(
+                    path_times[own],
+                    paths[own, column],
+                    2 * paths[own, column + 1],
+                    fmt=".",
+                    color=colour,
+                    **bars,
+                )
+            reach = (
+                90 - abs(paths[own, 3])
+                if has_elevation
+                else 20 + 68 * path_times[own] / max(times[-1], 1e-300)
+            )
+            axes["dial"].plot(
+                np.radians(paths[own, 1]), reach, ".", color=colour, label=f"pilot {pilot}"
+            )
+        self._draw_snr(axes["snr"], times)
+        for name in rows:
+            axes[name].sharex(axes["snr"]) if name != "snr" else axes[name].set_xlabel(label)
+            axes[name].set_ylabel("SNR (dB)" if name == "snr" else f"{name} (°)")
+            axes[name].tick_params(labelbottom=name == "snr")
+            axes[name].grid(alpha=0.25)
+        _dress_dial(axes["dial"], has_elevation, bool(len(paths)))
+        figure.savefig(self._path, dpi=110)
+
+    def _time_axis(self, offsets: np.ndarray) -> tuple[np.ndarray, str]:
+        if not self._sample_rate:
+            return offsets, "snapshot"
+        seconds = offsets / self._sample_rate
+        return (seconds, "time (s)") if seconds.max(initial=0) > 1 else (1e3 * seconds, "time (ms)")
+
+    def _draw_snr(self, axes: Any, times: np.ndarray) -> None:
+        snr = np.array([frame[1] for frame in self._frames])
+        statuses = np.array([frame[2] for frame in self._frames], str)
+        axes.plot(times[snr > NO_SIGNAL_DB], snr[snr > NO_SIGNAL_DB], ".", color="0.3")
+        faults = sorted(set(statuses) - {"ok"})
+        for index, status in enumerate(faults):
+            marked = times[statuses == status]
+            height = np.full(len(marked), 0.08 + 0.12 * index)
+            axes.plot(
+                marked,
+                height,
+                "x",
+                color=f"C{3 + index}",
+                label=status,
+                transform=axes.get_xaxis_transform(),
+            )
+        if faults:
+            axes.legend(fontsize="small", ncols=len(faults), loc="upper right")
+
+
+def _dress_dial(dial: Any, has_elevation: bool, has_paths: bool) -> None:
+    dial.set(theta_zero_location="N", theta_direction=-1, rlim=(0, 90))
+    dial.set_title(
+        "the sky: zenith at the centre" if has_elevation else "from above: time runs outwards",
+        fontsize="medium",
+    )
+    dial.set_thetagrids(
+        range(0, 360, 30), [f"{(angle + 179) % 360 - 179}°" for angle in range(0, 360, 30)]
+    )
+    dial.set_rticks([30, 60], ["60°", "30°"] if has_elevation else ["", ""])
+    dial.grid(alpha=0.35)
+    if has_paths:
+        dial.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.08),
+            ncols=4,
+            frameon=False,
+            fontsize="small",
+        )
