@@ -46,16 +46,27 @@ def _messages_time(frames: int) -> float:
 def throughput() -> Iterator[Row]:
     library = partial(per_frame, onebit.Estimator(SCENE.array, SCENE.pilots), signs(SCENE, 2000))
     alone, block = in_turn(library, partial(_messages_time, 6000))
-    yield "through a flowgraph, with messages", f"{1 / block:,.0f} frames/s", f"{alone / block:.0%} of `estimate()`"
+    yield (
+        "through a flowgraph, with messages",
+        f"{1 / block:,.0f} frames/s",
+        f"{alone / block:.0%} of `estimate()`",
+    )
 
 
 def dropping() -> Iterator[Row]:
     frames = 300_000
     for ports in ("vector", "streams"):
-        sinks = EmptySink(5, ports), onebit.doa_estimator(_SMALL.array, _SMALL.pilots, overload="drop", ports=ports)
+        sinks = (
+            EmptySink(5, ports),
+            onebit.doa_estimator(_SMALL.array, _SMALL.pilots, overload="drop", ports=ports),
+        )
         empty, block = in_turn(*(partial(_run_time, sink, frames, ports) for sink in sinks))
         rate = frames * _SMALL.pilots.shape[1] / block
-        yield f"`drop`, 5 antennas, {ports}", f"{rate / 1e6:.1f} M snapshots/s", f"{empty / block:.0%} of an empty Python sink"
+        yield (
+            f"`drop`, 5 antennas, {ports}",
+            f"{rate / 1e6:.1f} M snapshots/s",
+            f"{empty / block:.0%} of an empty Python sink",
+        )
 
 
 def _run_time(sink: Any, frames: int, ports: str) -> float:
@@ -78,4 +89,8 @@ def endurance(frames: int) -> Iterator[Row]:
             time.sleep(0.2)
         sizes.append(int(Path("/proc/self/statm").read_text().split()[1]))
     stop = seconds(lambda: (flowgraph.stop(), flowgraph.wait()))
-    yield f"{frames:,} frames", f"stops in {1e3 * stop:.0f} ms", f"{sizes[1] / sizes[0]:.3f} times the memory at a tenth of them"
+    yield (
+        f"{frames:,} frames",
+        f"stops in {1e3 * stop:.0f} ms",
+        f"{sizes[1] / sizes[0]:.3f} times the memory at a tenth of them",
+    )

@@ -30,16 +30,28 @@ def per_frame(estimator: onebit.Estimator, frames: np.ndarray) -> float:
 
 def peers(python: str) -> Iterator[Row]:
     frames = signs(SCENE, 1000)
-    refined, paper = (onebit.Estimator(SCENE.array, SCENE.pilots, method=m) for m in ("refined", "paper"))
-    own, published = in_turn(partial(per_frame, refined, frames), partial(per_frame, paper, frames[:200]))
+    refined, paper = (
+        onebit.Estimator(SCENE.array, SCENE.pilots, method=m) for m in ("refined", "paper")
+    )
+    own, published = in_turn(
+        partial(per_frame, refined, frames), partial(per_frame, paper, frames[:200])
+    )
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "frames.npy"), frames[:50])
-        command = [python, str(Path(__file__).with_name("peer.py")), str(Path(folder, "frames.npy"))]
+        command = [
+            python,
+            str(Path(__file__).with_name("peer.py")),
+            str(Path(folder, "frames.npy")),
+        ]
         others = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     weights = np.array([0.09, 0.009, 0.0009])
     operator = dense_operator(SCENE.pilots, SCENE.array.gains)
-    dense = partial(dense_em_gamp, operator, frames[0].ravel(), weights, 0.04 / weights, 0.06, _DENSE_ITERATIONS)
-    others[f"dense textbook GAMP, {_DENSE_ITERATIONS} iterations"] = in_turn(partial(seconds, dense))[0]
+    dense = partial(
+        dense_em_gamp, operator, frames[0].ravel(), weights, 0.04 / weights, 0.06, _DENSE_ITERATIONS
+    )
+    others[f"dense textbook GAMP, {_DENSE_ITERATIONS} iterations"] = in_turn(
+        partial(seconds, dense)
+    )[0]
 
     yield "`estimate()`, default", f"{1e3 * own:.3f} ms", f"{1 / own:,.0f} frames/s"
     for name, time in {'`method="paper"`': published, **others}.items():
@@ -50,7 +62,11 @@ def threads() -> Iterator[Row]:
     estimator, frames = onebit.Estimator(SCENE.array, SCENE.pilots), signs(SCENE, 4000)
     runs = (partial(seconds, partial(estimator.estimate_many, frames, threads=n)) for n in (1, 2))
     one, two = in_turn(*runs)
-    yield "`estimate_many`, two threads", f"{len(frames) / two:,.0f} frames/s", f"{one / two:.2f} times one thread"
+    yield (
+        "`estimate_many`, two threads",
+        f"{len(frames) / two:,.0f} frames/s",
+        f"{one / two:.2f} times one thread",
+    )
 
 
 def scaling() -> Iterator[Row]:
@@ -60,9 +76,15 @@ def scaling() -> Iterator[Row]:
     }
     base = partial(per_frame, onebit.Estimator(SCENE.array, SCENE.pilots), signs(SCENE, 500))
     for name, scene in larger.items():
-        small, large = in_turn(base, partial(per_frame, onebit.Estimator(scene.array, scene.pilots), signs(scene, 100)))
+        small, large = in_turn(
+            base, partial(per_frame, onebit.Estimator(scene.array, scene.pilots), signs(scene, 100))
+        )
         memory = _peak_bytes(scene) / _peak_bytes(SCENE)
-        yield name, f"{1e3 * large:.2f} ms", f"{large / small:.1f} times the time, {memory:.1f} times the memory"
+        yield (
+            name,
+            f"{1e3 * large:.2f} ms",
+            f"{large / small:.1f} times the time, {memory:.1f} times the memory",
+        )
 
 
 def _peak_bytes(scene: onebit.Scene) -> int:
@@ -79,9 +101,19 @@ def tart(folder: Path) -> Iterator[Row]:
     if not folder.is_dir():
         yield "TART recording", "skipped", f"{folder} is absent"
         return
-    capture, pilots = onebit.open_capture(folder / "gps.sigmf-meta"), onebit.load_pilots(folder / "pilots.npy")
+    capture, pilots = (
+        onebit.open_capture(folder / "gps.sigmf-meta"),
+        onebit.load_pilots(folder / "pilots.npy"),
+    )
     array = onebit.Calibration.load(folder / "calibration.npy").apply(capture.array)
     frames = capture.read().reshape(-1, pilots.shape[1], len(array))
-    runs = (partial(per_frame, onebit.Estimator(array, pilots, method=m), frames) for m in ("refined", "paper"))
+    runs = (
+        partial(per_frame, onebit.Estimator(array, pilots, method=m), frames)
+        for m in ("refined", "paper")
+    )
     refined, paper = in_turn(*runs, rounds=3)
-    yield "TART: 24 antennas, 4092 snapshots, 11 paths", f"{1e3 * refined:.0f} ms", f'`method="paper"`: {1e3 * paper:.0f} ms'
+    yield (
+        "TART: 24 antennas, 4092 snapshots, 11 paths",
+        f"{1e3 * refined:.0f} ms",
+        f'`method="paper"`: {1e3 * paper:.0f} ms',
+    )

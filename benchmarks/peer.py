@@ -16,14 +16,20 @@ PATHS, FREQUENCY = 3, 3e8
 
 def main() -> None:
     frames = np.load(sys.argv[1]).transpose(0, 2, 1).astype(complex, order="C")
-    told = {"num_signal": PATHS, "array": UniformLinearArray(frames.shape[1], 0.5), "signal_fre": FREQUENCY}
+    told = {
+        "num_signal": PATHS,
+        "array": UniformLinearArray(frames.shape[1], 0.5),
+        "signal_fre": FREQUENCY,
+    }
     methods: dict[str, Callable[[np.ndarray], object]] = {
         "ESPRIT": partial(esprit, **told),
         "MUSIC, 0.1° grid": partial(music, angle_grids=np.arange(-90, 90, 0.1), **told),
         "root-MUSIC": partial(root_music, **told),
     }
     times = {
-        f"doa-py {version('doa_py')} {name}": float(np.median([seconds(partial(method, f)) for f in frames]))
+        f"doa-py {version('doa_py')} {name}": float(
+            np.median([seconds(partial(method, f)) for f in frames])
+        )
         for name, method in methods.items()
     }
     print(json.dumps(times))

@@ -13,7 +13,11 @@ from timing import in_turn, seconds
 
 def _command(*arguments: str, **environment: str) -> float:
     command = [sys.executable, "-m", "gnuradio.onebit.cli", *arguments]
-    return seconds(lambda: subprocess.run(command, env=os.environ | environment, capture_output=True, check=True))
+    return seconds(
+        lambda: subprocess.run(
+            command, env=os.environ | environment, capture_output=True, check=True
+        )
+    )
 
 
 def startup() -> Iterator[Row]:

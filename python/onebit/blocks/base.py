@@ -12,14 +12,19 @@ import pmt
 from gnuradio import gr
 
 WORK_DONE = -1
-_BUFFER_BYTES = 2**18
+# Buffers are 64 KiB by default. Larger ones make fewer calls into Python, and ride out a pause.
+_OUTPUT_BYTES, _INPUT_BYTES = 2**18, 2**21
 
 # The scheduler does not own the Python half of a block, and crashes if that is collected.
 _ALIVE: list["Block"] = []
 
-# A block cannot ask whether its input has ended, so it takes a pause of these seconds for that.
-_PAUSE = 0.2
 _EAGER_POLLS, _POLL = 3, 5e-4
+
+
+def _buffer_items(item_bytes: int, buffer_bytes: int) -> int:
+    """An even number of items that fills whole pages."""
+    step = max(mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_bytes), 2)
+    return step * math.ceil(buffer_bytes / (step * item_bytes))
 
 
 class Block(gr.basic_block):
@@ -37,8 +42,7 @@ class Block(gr.basic_block):
         _ALIVE.append(self)
         if outputs and (size := np.dtype(outputs[0]).itemsize) & (size - 1):
             # The scheduler would round to whole pages itself, but with a warning.
-            step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, size)
-            self.set_min_output_buffer(0, step * math.ceil(_BUFFER_BYTES / (step * size)))
+            self.set_min_output_buffer(0, _buffer_items(size, _OUTPUT_BYTES))
 
     def begin(self) -> None:
         pass
@@ -118,8 +122,17 @@ class Sink(Block):
     message it leaves the newest item unconsumed, which keeps the scheduler calling.
     """
 
-    _held = _polls = 0
-    _last_input = 0.0
+    def __init__(self, name: str, inputs: Sequence[Any], most_per_call: int | None) -> None:
+        """`most_per_call` limits the items taken at once, so that stopping stays prompt."""
+        super().__init__(name, inputs)
+        self._most_per_call = most_per_call or math.inf
+        self._held = self._polls = 0
+        self._last_input = 0.0
+        # The buffer before a block holds twice its output multiple and history. That is a sink's
+        # only way to ask for a large one, so the multiple is raised until the flowgraph starts.
+        items = _buffer_items(np.dtype(inputs[0]).itemsize, _INPUT_BYTES // len(inputs))
+        self._multiple = max(items // 2 - 1, 1)
+        self.set_output_multiple(self._multiple)
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
         """Use the items from `first` up to `end` of each input."""
@@ -129,14 +142,19 @@ class Sink(Block):
         raise NotImplementedError
 
     def pause(self, seconds: float) -> None:
-        """Called while it owes a message and no input has come for this long, at least _PAUSE."""
+        """Called while it owes a message and no input has come for this long."""
 
     def start(self) -> bool:
         self._held = 0
+        self.set_output_multiple(1)
         return super().start()
 
+    def stop(self) -> bool:
+        self.set_output_multiple(self._multiple)
+        return super().stop()
+
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        end = min(map(len, inputs))
+        end = int(min(*map(len, inputs), self._held + self._most_per_call))
         if end > self._held:
             self.take(inputs, self._held, end)
             self._polls, self._last_input = 0, time.monotonic()
@@ -144,8 +162,7 @@ class Sink(Block):
             self._polls += 1
             if self._polls > _EAGER_POLLS:
                 time.sleep(_POLL)
-            if (idle := time.monotonic() - self._last_input) > _PAUSE:
-                self.pause(idle)
+            self.pause(time.monotonic() - self._last_input)
         self._held = int(self.owes())
         if self.error:
             return WORK_DONE

@@ -4,7 +4,8 @@ from typing import Any
 
 from ..model.checks import one_of, positive_number, real_number
 from .base import Block
-from .display_widget import BearingWidget, Reading, Truth
+from .display_plots import Reading, Truth
+from .display_widget import BearingWidget
 from .messages import from_message
 
 

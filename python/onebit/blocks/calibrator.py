@@ -69,7 +69,7 @@ class calibrator(Sink):
         )
         self._path = check_writable(FilePath(path)) if path else None
         self._ports, self._is_done = Ports(ports, len(array)), False
-        super().__init__("calibrator", self._ports.signature)
+        super().__init__("calibrator", self._ports.signature, None)
         self._publish = self.add_output("calibration")
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:

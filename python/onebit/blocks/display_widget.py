@@ -4,13 +4,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
 from PyQt5.QtCore import QRectF, QSize, Qt, QTimer
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent
-from PyQt5.QtWidgets import QApplication, QSizePolicy, QWidget
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
+from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from .display_plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
-
-__all__ = ["BearingWidget", "Reading", "Truth"]
 
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
 _MOST_ROWS = 5
@@ -45,7 +44,20 @@ class BearingWidget(QWidget):
         self._timer.start(round(1000 / refresh_rate))
 
     def sizeHint(self) -> QSize:
-        return QSize(960, 440)
+        return QSize(1000, 400)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """A flowgraph's window opens small and scrolls, which would cut the plots off."""
+        window = self.window()
+        for area in window.findChildren(QScrollArea):
+            if area.horizontalScrollBar().maximum() or area.verticalScrollBar().maximum():
+                wanted = area.widget().sizeHint() + window.size() - area.viewport().size()
+                screen = window.screen().availableGeometry()
+                window.resize(wanted.expandedTo(window.size()).boundedTo(0.95 * screen.size()))
+                window.move(screen.center() - window.rect().center())
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -68,7 +80,7 @@ class BearingWidget(QWidget):
         (reading, truth), now = self._poll(), time.monotonic()
         self._truth = truth or self._truth
         if reading:
-            self._reading, self._heard = reading, now
+            self._reading, self._heard = _by_pilot(reading), now
             if self._is_auto and reading.elevation_std_deg.any():
                 self._view = "sky"
             elif self._is_auto and self._view == "half" and any(abs(reading.azimuth_deg) > 90):
@@ -134,6 +146,12 @@ class BearingWidget(QWidget):
                 ink,
             )
             canvas.text(row, cell, Qt.AlignRight, ink)
+
+
+def _by_pilot(reading: Reading) -> Reading:
+    """Paths of like strength would swap places at every redraw."""
+    order = np.lexsort((reading.azimuth_deg, reading.pilot))
+    return Reading._make([*(values[order] for values in reading[:5]), *reading[5:]])
 
 
 def _with_error(angle: float, deviation: float) -> str:

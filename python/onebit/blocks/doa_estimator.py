@@ -2,6 +2,8 @@
 
 import os
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ from ..capture.clock import Clock
 from ..capture.files import PathLike
 from ..capture.frames import Frame
 from ..capture.front_end import MAX_CARRIER_OFFSET, FrontEnd
-from ..capture.receiver import receive
-from ..capture.results import as_record
+from ..capture.receiver import Reception, receive
+from ..capture.results import Record, as_record
+from ..estimation.estimate import Estimate
 from ..estimation.estimator import Estimator
 from ..model.array import Array
 from ..model.checks import one_of, positive_number, real_number, whole_number
@@ -29,8 +32,11 @@ from .stream_tags import read_tags
 _MOST_HELD_SAMPLES, _LONGEST_WAIT = 2**25, 30.0
 # With "drop", burst sync searches a backlog of up to this many frames' length.
 _BURST_BACKLOG = 64
-# One call estimates at most this many samples of held frames, so that stopping stays prompt.
-_SAMPLES_PER_CALL = 2**15
+# One call estimates no more than this, so that stopping stays prompt.
+_SAMPLES_PER_CALL, _FRAMES_PER_CALL = 2**17, 64
+# A block cannot ask whether its input has ended, so it takes a pause of these seconds for that.
+_PAUSE = 0.2
+_PART, _MOST_JOBS = 16, 3
 
 
 class doa_estimator(Sink):
@@ -123,13 +129,19 @@ class doa_estimator(Sink):
         )
         length = pilots.shape[1]
         self._depth = length * (_BURST_BACKLOG if sync == "burst" else 2)
-        self._batch = max(_SAMPLES_PER_CALL // (length * len(self._array)), 1)
+        self._batch = min(
+            max(_SAMPLES_PER_CALL // (length * len(self._array)), 1), _FRAMES_PER_CALL
+        )
         self._most_held = max(_MOST_HELD_SAMPLES // (length * len(self._array)), 1)
         self._awaits_calibration = wait_for_calibration
         self._frames: deque[Frame] = deque()
+        self._jobs: deque[Future[list[Reception]]] = deque()
         self._worker: Worker | None = None
         self._offset = 0
-        super().__init__("doa_estimator", self._ports.signature + [np.float32] * bool(power_input))
+        # Tracking must see the frames in order.
+        self._helpers = 1 if sync == "periodic" else 2
+        signature = self._ports.signature + [np.float32] * bool(power_input)
+        super().__init__("doa_estimator", signature, None if self._drops else self._batch * length)
         self._publish = self.add_output("estimates")
         self.add_input("calibration", self._handle_calibration)
 
@@ -143,6 +155,7 @@ class doa_estimator(Sink):
         self._estimator = self._estimator._with(method=method)
 
     def begin(self) -> None:
+        self._pool = ThreadPoolExecutor(self._helpers)
         self._worker = Worker(self._work_guarded, self._depth) if self._drops else None
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
@@ -166,16 +179,19 @@ class doa_estimator(Sink):
 
     def owes(self) -> bool:
         is_busy = self._worker is not None and self._worker.is_busy
-        return is_busy or bool(self._frames) or self._front_end.framer.is_waiting
+        return is_busy or bool(self._frames or self._jobs) or self._front_end.framer.is_waiting
 
     def pause(self, seconds: float) -> None:
         if self._awaits_calibration and seconds > _LONGEST_WAIT:
             self._log.warn("no calibration has come; going on without one")
             self._awaits_calibration = False
-        if not (self._worker and self._worker.is_busy):
-            self._estimate(self._front_end.framer.flush(), 0)
+        if self._jobs:
+            self._send(self._jobs.popleft().result())
+        elif not (self._worker and self._worker.is_busy):
+            self._estimate(self._front_end.framer.flush() if seconds > _PAUSE else [], 0)
 
     def finish(self) -> None:
+        self._pool.shutdown()
         if self._worker:
             self._worker.close()
         if tail := self._front_end.framer.tail:
@@ -205,11 +221,22 @@ class doa_estimator(Sink):
         if self._awaits_calibration or not self._frames:
             return
         batch = [self._frames.popleft() for _ in range(min(len(self._frames), least + self._batch))]
-        for number, offset, estimate in receive(self._estimator, self._front_end, batch, threads=1):
-            record = as_record(
-                number, offset, estimate, self._clock.time_at(offset), self._pace.dropped
-            )
-            self._publish(to_message(record))
+        work = partial(receive, self._estimator, self._front_end, threads=1)
+        if len(batch) <= _PART and not self._jobs:
+            self._send(work(batch))
+            return
+        # Under load, helpers estimate while this thread turns their results into messages.
+        for first in range(0, len(batch), _PART):
+            self._jobs.append(self._pool.submit(work, batch[first : first + _PART]))
+        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0].done()):
+            self._send(self._jobs.popleft().result())
+
+    def _send(self, receptions: list[Reception]) -> None:
+        for message in [to_message(self._as_record(*reception)) for reception in receptions]:
+            self._publish(message)
+
+    def _as_record(self, number: int, offset: int, estimate: Estimate) -> Record:
+        return as_record(number, offset, estimate, self._clock.time_at(offset), self._pace.dropped)
 
     def _handle_calibration(self, message: Any) -> None:
         try:

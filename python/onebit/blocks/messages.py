@@ -1,6 +1,6 @@
 """Records as PMT dicts, and back."""
 
-from collections.abc import Callable
+import struct
 from functools import cache
 from typing import Any
 
@@ -8,25 +8,48 @@ import numpy as np
 import pmt
 
 _symbol = cache(pmt.intern)
-# These are several times faster than `pmt.to_pmt`, which also refuses integer arrays.
-_SCALARS: dict[type, Callable[[Any], Any]] = {
-    int: pmt.from_long,
-    float: pmt.from_double,
-    str: pmt.intern,
-}
+_END = pmt.serialize_str(pmt.PMT_NIL)
+_LONG = pmt.serialize_str(pmt.from_long(2**40))[:1]
+_DOUBLE = pmt.serialize_str(pmt.from_double(0))[:1]
 _VECTORS = {"i": pmt.init_s32vector, "f": pmt.init_f64vector, "c": pmt.init_c32vector}
 
 
 def to_message(record: dict[str, Any]) -> Any:
-    """Values are Python scalars and strings, and arrays, which are flattened."""
-    message = pmt.make_dict()
-    for key, value in reversed(record.items()):
+    """Values are Python scalars and strings, and arrays, which are flattened.
+
+    Each call into `pmt` costs microseconds, so the dict is written in PMT's wire format, with
+    headers that `pmt` itself supplies, and parsed in one call.
+    """
+    parts = []
+    for key, value in record.items():
+        parts.append(_key_header(key))
         if isinstance(value, np.ndarray):
-            item = _VECTORS[value.dtype.kind](value.size, value.ravel().tolist())
+            header, wire_type = _vector_format(value.dtype.kind, value.size)
+            parts += header, value.astype(wire_type).tobytes()
+        elif isinstance(value, str):
+            parts.append(_text(value))
+        elif isinstance(value, float):
+            parts.append(struct.pack(">cd", _DOUBLE, value))
         else:
-            item = _SCALARS[type(value)](value)
-        message = pmt.dict_add(message, _symbol(key), item)
-    return message
+            parts.append(struct.pack(">cq", _LONG, value))
+    return pmt.deserialize_str(b"".join(parts) + _END)
+
+
+@cache
+def _key_header(key: str) -> bytes:
+    single = pmt.dict_add(pmt.make_dict(), _symbol(key), pmt.PMT_NIL)
+    return pmt.serialize_str(single).removesuffix(_END + _END)
+
+
+@cache
+def _text(value: str) -> bytes:
+    return pmt.serialize_str(_symbol(value))
+
+
+@cache
+def _vector_format(kind: str, size: int) -> tuple[bytes, np.dtype]:
+    empty, single, full = (pmt.serialize_str(_VECTORS[kind](n, [0] * n)) for n in (0, 1, size))
+    return full[: len(empty)], np.dtype(f">{kind}{len(single) - len(empty)}")
 
 
 def from_message(message: Any, *keys: str) -> dict[str, Any]:

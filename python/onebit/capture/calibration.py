@@ -53,7 +53,8 @@ class Calibration:
         """Return the calibrated array."""
         if len(self.gains) != len(as_array(array)):
             raise ValueError(
-                f"the calibration has {len(self.gains)} gains, but the array has {len(array)} antennas"
+                f"the calibration has {len(self.gains)} gains, "
+                f"but the array has {len(array)} antennas"
             )
         return array.with_gains(array.gains * self.gains)
 

@@ -21,7 +21,7 @@ _STRONG_SHARE = 0.15
 
 def estimate_locked(estimator: Estimator, matcher: Matcher, frame: Frame) -> Estimate:
     """Estimate with the locked pilots alone, and number them as the full set does."""
-    channel = np.zeros((len(estimator.array), len(estimator.pilots)), complex)
+    channel = np.zeros((len(estimator.array), len(estimator.pilots)), np.complex64)
     locks = frame.locks or [Lock(0, 0.0, 0.0)]
     waveforms = matcher.waveforms(locks)
     found = estimator._with_pilots(waveforms).estimate(frame.samples, frame.power)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import copy
+import math
 import os
-import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -31,7 +31,7 @@ METHODS = ("refined", "paper")
 SOLVERS = ("newton", "ml", "root_music", "esprit")
 MAX_FRAME_SAMPLES = 2**26
 # Frames go to a thread in batches of about this many samples.
-_BATCH_SAMPLES = 2**15
+_BATCH_SAMPLES = 2**16
 
 
 class Estimator:
@@ -83,7 +83,7 @@ class Estimator:
             ),
         }
         self._shape = (self._pilots.shape[1], len(array))
-        if np.prod(self._shape) > MAX_FRAME_SAMPLES:
+        if math.prod(self._shape) > MAX_FRAME_SAMPLES:
             raise ValueError(
                 f"a frame must have at most {MAX_FRAME_SAMPLES} samples, got {self._shape[0]} "
                 f"snapshots of {self._shape[1]} antennas"
@@ -100,8 +100,11 @@ class Estimator:
             self._options["false_alarm"],
             self._options["calibration_error_deg"],
         )
-        self._per_thread = threading.local()
-        examples = self._arguments(np.zeros((1, *self._shape), np.complex64), np.zeros(1))
+        self._idle_workspaces: list[Workspace] = []
+        self._idle_workspaces.append(self._borrow_workspace())
+        examples = self._arguments(
+            np.zeros((0, *self._shape), np.complex64), np.zeros(0), self._idle_workspaces[0]
+        )
         self._kernel: Callable[..., None] = (
             PaperMethod(self._geometry, doa, *examples)
             if method == "paper"
@@ -142,7 +145,15 @@ class Estimator:
             power: one value for all frames, or one for each.
             threads: by default one per processor.
         """
-        checked = [self._as_frame(frame) for frame in frames]
+        checked: Sequence[np.ndarray]
+        if (
+            isinstance(frames, np.ndarray)
+            and frames.dtype == np.complex64
+            and frames.shape[1:] == self._shape
+        ):
+            checked = frames
+        else:
+            checked = [self._as_frame(frame) for frame in frames]
         each = power if isinstance(power, Iterable) else [power] * len(checked)
         powers = np.array([_as_power(value) for value in each], float)
         if len(powers) != len(checked):
@@ -150,10 +161,12 @@ class Estimator:
                 f"power must have one value per frame, {len(checked)}, got {len(powers)}"
             )
         threads = _processors() if threads is None else whole_number("threads", threads, 1, 1024)
-        size = max(1, min(_BATCH_SAMPLES // np.prod(self._shape), len(checked) // (4 * threads)))
+        shares = 1 if threads == 1 else 4 * threads
+        size = max(min(_BATCH_SAMPLES // math.prod(self._shape), -(-len(checked) // shares)), 1)
 
         def run_batch(start: int) -> list[Estimate]:
-            return self._run(np.stack(checked[start : start + size]), powers[start : start + size])
+            batch = np.ascontiguousarray(checked[start : start + size])
+            return self._run(batch, powers[start : start + size])
 
         starts = range(0, len(checked), size)
         if threads == 1 or len(starts) < 2:
@@ -173,13 +186,9 @@ class Estimator:
 
     def _with_pilots(self, pilots: np.ndarray) -> Estimator:
         """A cheap twin for one frame's pilots, which synchronisation has picked and shifted."""
-        twin = copy.copy(self)
+        twin = object.__new__(Estimator)
+        vars(twin).update(vars(self))
         twin._pilots, twin._table = pilots, tabulate_pilots(pilots)
-        return twin
-
-    def __copy__(self) -> Estimator:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
         return twin
 
     def _warn_of_geometry(self) -> None:
@@ -214,22 +223,29 @@ class Estimator:
             return frame.astype(np.complex64, order="C")
 
     def _run(self, frames: np.ndarray, powers: np.ndarray) -> list[Estimate]:
-        arguments = self._arguments(frames, powers)
+        work = self._borrow_workspace()
+        arguments = self._arguments(frames, powers, work)
         self._kernel(*arguments)
+        self._idle_workspaces.append(work)
         return as_estimates(arguments[-1])
 
-    def _arguments(self, frames: np.ndarray, powers: np.ndarray) -> tuple[Any, ...]:
-        work, count = self._workspace(), self._table.size
-        reports = new_reports(len(frames), len(work.current.paths), self._shape[1], count)
+    def _arguments(
+        self, frames: np.ndarray, powers: np.ndarray, work: Workspace
+    ) -> tuple[Any, ...]:
+        reports = new_reports(
+            len(frames), len(work.current.paths), self._shape[1], self._table.size
+        )
         return frames, powers, self._geometry.manifold, self._table, self._settings, work, reports
 
-    def _workspace(self) -> Workspace:
-        work = getattr(self._per_thread, "work", None)
-        if work is None or len(work.gamp.free) != self._table.size:
-            false_alarm = self._options["false_alarm"]
-            work = new_workspace(self._geometry, self._table, self._settings, false_alarm)
-            self._per_thread.work = work
-        return work
+    def _borrow_workspace(self) -> Workspace:
+        """Thread-local storage would not do: GNU Radio's threads lose theirs after every call."""
+        with suppress(IndexError):
+            work = self._idle_workspaces.pop()
+            if len(work.gamp.free) == self._table.size:
+                return work
+        return new_workspace(
+            self._geometry, self._table, self._settings, self._options["false_alarm"]
+        )
 
 
 def _as_power(power: object) -> float:

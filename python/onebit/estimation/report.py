@@ -45,7 +45,7 @@ def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Repor
         np.zeros((frames, capacity), np.int64),
         np.zeros((frames, 6, capacity)),
         np.zeros((frames, capacity), complex),
-        np.zeros((frames, antennas, pilots), complex),
+        np.zeros((frames, antennas, pilots), np.complex64),
     )
 
 

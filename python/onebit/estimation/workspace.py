@@ -1,4 +1,4 @@
-"""All the memory that estimating a frame needs, allocated once per thread."""
+"""All the memory that estimating a frame needs, allocated once for each thread at work."""
 
 import math
 from typing import NamedTuple
