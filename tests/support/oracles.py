@@ -70,7 +70,7 @@ def cell_by_quadrature(low, high):
     reach = 40 / max(abs(nearest), 4)
     ends = max(low - nearest, -reach), min(high - nearest, reach)
     mass, first, second = (
-        quad(lambda d, k=k: d**k * np.exp(-d * (nearest + d / 2)), *ends, epsabs=1e-14)[0]
+        quad(lambda d, k=k: d**k * np.exp(-d * (nearest + d / 2)), *ends, epsabs=1e-12)[0]
         for k in range(3)
     )
     cost = nearest**2 / 2 + np.log(2 * np.pi) / 2 - np.log(mass)

@@ -6,10 +6,11 @@ from typing import Any
 from .compiler import inline, kernel
 from .hypothesis import direction_of
 from .manifold import Manifold, Vector, angles, dot3, moved, resized, shifted
+from .special import is_finite
 
 # Calibration errors in radians RMS, and how likely each is before the frame is seen.
 _PHASE_ERRORS = (0.0, 0.026, 0.052, 0.105, 0.21, 0.42, 0.84, 1.7)
-_CHANCES = (0.6, 0.09, 0.18, 0.1, 0.02, 0.007, 0.002, 0.001)
+_CHANCES = (0.3, 0.08, 0.3, 0.25, 0.05, 0.015, 0.004, 0.001)
 # Angles are not linear in the direction at end-fire, so probe them this many deviations out.
 _PROBE = 2.0
 
@@ -56,7 +57,7 @@ def nearest_visible(manifold: Manifold, path: Any) -> Vector:
                 0.0,
             )
             length = (radius * radius - x * x - y * y) / (2 * dot3(direction, way))
-            if math.isfinite(length):
+            if is_finite(length):
                 direction = shifted(direction, length, way)
     return resized(direction, radius)
 

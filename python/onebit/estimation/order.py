@@ -5,6 +5,7 @@ assumes white noise and tolerable calibration errors, as paths still missing loo
 Pruning then tests each path against the noise and errors that the residual really shows.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -12,12 +13,21 @@ from .compiler import kernel
 from .evidence import evidence, expected_noise, seen_noise, threshold_for
 from .faults import leave_out_broken, shows_bias
 from .fit import refine
-from .hypothesis import Hypothesis, add_path, allow_errors, assign, direction_of, point, remove_path
-from .linear import inner, power_of
+from .hypothesis import (
+    ERROR,
+    Hypothesis,
+    add_path,
+    allow_errors,
+    assign,
+    direction_of,
+    point,
+    remove_path,
+)
+from .linear import copy, entry, inner, power_of, scale_antennas
 from .manifold import Manifold, moved, phase_spread, shifted, steer, tangents
 from .pilot_table import PilotTable
 from .residual import examine
-from .search import strongest
+from .search import scan, strongest
 from .workspace import Settings, Workspace
 
 _NO_MOVE, _FORCED, _ONE_MORE, _ONE_FEWER, _COLLAPSE = range(5)
@@ -28,6 +38,7 @@ _MOVES_PER_PATH = 16
 _WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.35
 # A path whose score or Wald test passes the threshold by this factor needs no fit of its own.
 _CERTAIN = 2.0
+_COINCIDENCE = 2.0
 # Harmonics of the signs are at least 9.5 dB down, so what is within this share of the strongest
 # can be added together with it.
 PEER_SHARE = 0.15
@@ -59,7 +70,7 @@ def select_paths(
                 stage = _COLLAPSING
                 move = _start_pruning(settings, work)
         if stage == _COLLAPSING and move == _NO_MOVE:
-            stage, move = _PRUNING, _collapse(manifold, work)
+            stage, move = _PRUNING, _collapse(manifold, pilots, work)
         if stage == _PRUNING and move == _NO_MOVE:
             move, index = _prune(manifold, settings, work)
         if move == _NO_MOVE or moves == 1:
@@ -96,6 +107,11 @@ def _is_better(
     else:
         noise = columns[trial.paths[0].pilot].colour
         needed = (current.state[0].count - trial.state[0].count) * settings.split_threshold
+        # One error that explains several pilots' extra paths is far likelier than their agreement.
+        crowded = 0
+        for p in range(pilots.size):
+            crowded += columns[p].paths > 1
+        needed *= _COINCIDENCE if crowded > 1 else 1.0
     return not evidence(manifold, current, trial, noise) > needed
 
 
@@ -183,24 +199,36 @@ def _start_pruning(settings: Settings, work: Workspace) -> int:
 
 
 @kernel
-def _collapse(manifold: Manifold, work: Workspace) -> int:
+def _collapse(manifold: Manifold, pilots: PilotTable, work: Workspace) -> int:
     """Keep one path a pilot. Paths that fit an error prop each other up, so test them together."""
-    current, trial, waves = work.current, work.trial, work.search.waves
+    trial, search, residual = work.trial, work.search, work.residual
+    lead = used = 0
+    for p in range(pilots.size):
+        used += residual.columns[p].paths > 0
+        lead = p if residual.columns[p].power > residual.columns[lead].power else lead
+    if trial.state[0].error_ridge == 0 or trial.state[0].count < used + 2:
+        return _NO_MOVE
+
+    # Start from the errors that would turn one wave into the strongest pilot's channel.
+    columns = work.gamp.temporary
+    copy(residual.channel[: len(columns)], columns)
+    scan(search, columns)
+    direction, output = strongest(manifold, search, columns, lead, CANDIDATE_TOLERANCE)
+    steer(manifold, direction, search.waves, 0)
+    for m in range(manifold.antennas):
+        phase = cmath.phase(
+            entry(columns, lead, m) * (output * entry(search.waves, 0, m)).conjugate()
+        )
+        trial.nuisance[2 * ERROR + 1, m] += phase
+        search.waves[2, m], search.waves[3, m] = math.cos(phase), math.sin(phase)
+    scale_antennas(columns, search.waves[2:4], True)
+    scan(search, columns)
     trial.state[0].count = 0
-    for p in range(len(work.residual.columns) - 1):
-        gain, direction = 0j, (0.0, 0.0, 0.0)
-        for k in range(current.state[0].count):
-            if current.paths[k].pilot == p:
-                steer(manifold, direction_of(current.paths[k]), waves, 0)
-                alone = inner(waves, 0, work.residual.channel, p) / manifold.antennas
-                if power_of(alone) > power_of(gain):
-                    gain, direction = alone, direction_of(current.paths[k])
-        if gain != 0:
-            add_path(trial, p, gain, direction)
-    if current.state[0].error_ridge > 0 and trial.state[0].count < current.state[0].count - 1:
-        return _COLLAPSE
-    assign(current, trial)
-    return _NO_MOVE
+    for p in range(pilots.size):
+        if residual.columns[p].paths > 0:
+            direction, output = strongest(manifold, search, columns, p, CANDIDATE_TOLERANCE)
+            add_path(trial, p, output / manifold.antennas, direction)
+    return _COLLAPSE
 
 
 @kernel

@@ -15,6 +15,7 @@ from .pilot_table import PilotTable
 from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
 from .samples import NAN, OK, SIGNS, load_frame
 from .search import scan, strongest
+from .special import is_finite
 from .verdict import judge_directions
 from .workspace import Settings, Workspace
 
@@ -76,7 +77,7 @@ def _find_columns(
     status = load_frame(
         frames[0], settings.bits, settings.step, settings.used, pilots.steady, samples
     )
-    if status != OK or not math.isfinite(power):
+    if status != OK or not is_finite(power):
         absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
         report_nothing(reports.summary[0], NAN if status == OK else status, absolute)
         return False

@@ -15,6 +15,7 @@ from .report import Reports, fold_aliases, noise_deviation, report, report_nothi
 from .samples import NAN, OK, SIGNS, load_frame
 from .scattering import add_scattering
 from .search import scan, strongest
+from .special import is_finite
 from .verdict import judge
 from .workspace import Settings, Workspace
 
@@ -38,7 +39,7 @@ def estimate_frames(
         status = load_frame(
             frames[index], settings.bits, settings.step, settings.used, pilots.steady, samples
         )
-        if status != OK or not math.isfinite(power):
+        if status != OK or not is_finite(power):
             absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
             report_nothing(summary, NAN if status == OK else status, absolute)
             continue

@@ -8,6 +8,7 @@ import numpy as np
 from .compiler import inline, kernel
 from .estimate import STATUSES
 from .lanes import aligned_zeros, flatten, padded
+from .special import is_finite
 
 SIGNS, CELLS, EXACT = range(3)
 OK, NAN, ALL_ZERO, CONSTANT = map(list(STATUSES).index, ("ok", "nan", "all_zero", "constant"))
@@ -65,7 +66,7 @@ def load_frame(
             x, y = (row[m].real, row[m].imag) if used[m] else (np.float32(0), np.float32(0))
             real[m], imag[m] = x, y
             energy += np.float64(x) * x + np.float64(y) * y
-    if not math.isfinite(energy):
+    if not is_finite(energy):
         return NAN
     if energy == 0:
         return ALL_ZERO

@@ -9,6 +9,7 @@ from .manifold import Manifold
 from .pilot_table import PilotTable
 from .residual import Residual, chi_square_limit, mean_power
 from .samples import SIGNS
+from .special import is_finite
 from .workspace import Workspace
 
 _ITERATIONS, _DAMPING, _TOLERANCE = 30, 0.8, 1e-4
@@ -39,7 +40,7 @@ def add_scattering(manifold: Manifold, pilots: PilotTable, work: Workspace) -> N
         total += gamp.variance[p]
         overlap += dot(residual.channel, p, gamp.channel, p)
         size += dot(residual.channel, p, residual.channel, p)
-    if not (math.isfinite(total / noise) and overlap >= 0):
+    if not (is_finite(total / noise) and overlap >= 0):
         return
 
     # The paths' fit took scattering for noise, so the posterior also knows the scale better.

@@ -22,6 +22,7 @@ from .manifold import (
     steer,
     tangents,
 )
+from .special import is_finite
 from .transform import Transform, apply, widest
 
 # In radians of RMS phase across the array.
@@ -132,7 +133,7 @@ def _polish(
         other_step = (bend * other_slope - twist * slope) / determinant
         shift = shifted(shifted((0.0, 0.0, 0.0), step, along), other_step, across)
         size = phase_spread(manifold, shift)
-        if not math.isfinite(size):
+        if not is_finite(size):
             break
         length = min(1.0, LONGEST_STEP / max(size, 1e-300), 0.3 / math.sqrt(dot3(shift, shift)))
         direction = moved(manifold, direction, length * step, length * other_step)

@@ -34,6 +34,12 @@ _SQRT_HALF_BITS = int(f32(0.5**0.5).view(np.int32))
 
 
 @inline
+def is_finite(x: float) -> bool:
+    """Numba's own test subtracts x from itself, which reordering sums would fold away."""
+    return abs(x) < np.inf
+
+
+@inline
 def _polynomial(coefficients: tuple[f32, ...], x: f32) -> f32:
     value = f32(0)
     for coefficient in coefficients:

@@ -52,7 +52,8 @@ def judge(
         phase_energy += column.phase_energy
         is_full = column.paths == settings.paths_per_pilot > 1
         is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
-        is_crowded |= is_full and error > 2 * settings.tolerance
+        # So many paths would also fit swapped cables, or still more paths, without a trace.
+        is_crowded |= is_full and (column.paths > 2 or error > 2 * settings.tolerance)
     is_stale |= phase_excess > max(_STALE, 9 * settings.tolerance) * phase_energy
     summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
     expected = 0

@@ -126,4 +126,6 @@ def _scene(point: Point, rng: np.random.Generator) -> Scene:
 def _bound(scene: Scene, quantizer: Quantizer) -> Score:
     bound = cramer_rao_bound(scene, quantizer)
     gain_error = float(np.sum(bound.gain_std**2) / np.sum(abs(scene.gains) ** 2))
-    return Score(1, len(scene.paths), 0, 0, float(np.sum(bound.azimuth_std_deg**2)), gain_error)
+    # The last bits depend on how many threads BLAS has.
+    errors = np.float32([np.sum(bound.azimuth_std_deg**2), gain_error]).tolist()
+    return Score(1, len(scene.paths), 0, 0, *errors)

@@ -1,0 +1,244 @@
+"""The blocks' YAML, and the examples as grcc compiles them."""
+
+import ast
+import inspect
+import json
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import onebit
+from mako.template import Template
+from support.project import COMMAND, ROOT, run
+from support.signals import sky_errors
+
+BLOCKS = {
+    path.name.split(".")[0].removeprefix("onebit_"): yaml.safe_load(path.read_text())
+    for path in (ROOT / "grc").glob("*.yml")
+}
+# In Companion, the array goes to the estimator, and the source needs only its size.
+NOT_IN_COMPANION = {"capture_source": {"array"}}
+RUN_WINDOW = """
+import importlib, json, sys
+from PyQt5 import QtWidgets
+from support.flowgraphs import heard, listen, poll
+
+app = QtWidgets.QApplication([])
+window = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
+stores = [listen(window, getattr(window, name), "estimates") for name in sys.argv[3:]]
+window.start()
+window.show()
+poll(lambda: app.processEvents() or all(store.num_messages() for store in stores))
+exec(sys.argv[2])
+poll(lambda: app.processEvents() or all(max(heard(s)[-1]["azimuth_deg"], default=0) > 45 for s in stores))
+assert not window.grab().isNull()
+window.stop()
+window.wait()
+print(json.dumps([sorted(heard(store)[-1]["azimuth_deg"]) for store in stores]))
+"""
+
+
+def compile_flowgraph(path, folder):
+    result = run(
+        sys.executable,
+        shutil.which("grcc"),
+        "-o",
+        folder,
+        path,
+        GRC_BLOCKS_PATH=ROOT / "grc",
+        HOME=folder,
+    )
+    assert "Traceback" not in result.stdout + result.stderr
+    return folder / f"{path.stem}.py"
+
+
+def compile_example(name, folder):
+    return compile_flowgraph(ROOT / "examples" / f"{name}.grc", folder)
+
+
+def log(folder):
+    return [json.loads(line) for line in (folder / "estimates.jsonl").read_text().splitlines()]
+
+
+def test_every_block_has_its_yaml():
+    assert set(BLOCKS) == set(dir(onebit)) & set(onebit._BLOCKS) == set(onebit._BLOCKS)
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_yaml_matches_the_constructor(name):
+    block, make = BLOCKS[name], BLOCKS[name]["templates"]["make"]
+    values = {
+        p["id"]: repr(p["default"])
+        if p["dtype"] in ("string", "file_open", "file_save")
+        else p.get("default")
+        for p in block["parameters"]
+    }
+    call = (
+        ast.parse(Template(make).render(id="it", **values | {"gui_hint": lambda: "%s"}))
+        .body[0]
+        .value
+    )
+    given = {
+        keyword.arg: eval(ast.unparse(keyword.value), {"onebit": onebit})
+        for keyword in call.keywords
+    }
+    parameters = inspect.signature(getattr(onebit, name)).parameters
+    assert set(given) == set(parameters) - NOT_IN_COMPANION.get(name, set())
+    for key, value in given.items():
+        if (
+            key not in ("array", "antennas")
+            and parameters[key].default is not inspect.Parameter.empty
+        ):
+            assert (tuple(value) if isinstance(value, list) else value) == parameters[
+                key
+            ].default, key
+    assert all(key in make for key in values)
+    assert all(
+        hasattr(getattr(onebit, name), callback.split("(")[0])
+        for callback in block["templates"].get("callbacks", ())
+    )
+    assert block["asserts"] and len(block["documentation"]) > 100
+
+
+@pytest.mark.parametrize("ports", ["vector", "streams"])
+def test_blocks_dropped_on_the_canvas_and_wired_just_work(tmp_path, ports):
+    def block(name, **parameters):
+        return {
+            "name": name,
+            "id": f"onebit_{name}",
+            "parameters": parameters,
+            "states": {"state": "enabled"},
+        }
+
+    shape = {} if ports == "vector" else {"ports": ports, "antennas": "6", "geometry": "ura"}
+    count = int(shape.get("antennas", 1))
+    flowgraph = {
+        "options": {
+            "parameters": {"id": "dropped", "generate_options": "no_gui", "run_options": "run"},
+            "states": {"state": "enabled"},
+        },
+        "blocks": [
+            block("array_source", frames="4", bits="None", **shape),
+            block(
+                "quantizer",
+                power_output="True",
+                **{key: shape[key] for key in shape if key != "geometry"},
+            ),
+            block("doa_estimator", power_input="True", **shape),
+            block("estimate_logger"),
+        ],
+        "connections": [
+            *(["array_source", str(k), "quantizer", str(k)] for k in range(count)),
+            *(["quantizer", str(k), "doa_estimator", str(k)] for k in range(count + 1)),
+            ["doa_estimator", "estimates", "estimate_logger", "estimates"],
+        ],
+        "metadata": {"file_format": 1},
+    }
+    (tmp_path / "dropped.grc").write_text(yaml.safe_dump(flowgraph))
+    run(sys.executable, compile_flowgraph(tmp_path / "dropped.grc", tmp_path), cwd=tmp_path)
+    assert [(sorted(r["pilot"]), r["gain_scale"]) for r in log(tmp_path)] == [
+        ([0, 1, 2], "absolute")
+    ] * 4
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "estimators", "azimuths"),
+    [
+        (
+            "paper_scene",
+            "window.set_method('paper'); window.set_snr_db(10); window.set_first(50)",
+            ["estimator"],
+            [20, 20, 50],
+        ),
+        (
+            "one_bit_vs_unquantized",
+            "window.set_snr_db(10); window.set_azimuth(50)",
+            ["one_bit", "unquantized"],
+            [25, 50],
+        ),
+    ],
+)
+def test_windows_follow_their_sliders(tmp_path, name, change, estimators, azimuths):
+    compile_example(name, tmp_path)
+    result = run(
+        sys.executable,
+        "-c",
+        RUN_WINDOW,
+        name,
+        change,
+        *estimators,
+        cwd=tmp_path,
+        QT_QPA_PLATFORM="offscreen",
+        PYTHONPATH=ROOT / "tests",
+    )
+    for found in json.loads(result.stdout.splitlines()[-1]):
+        assert found == pytest.approx(azimuths, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "simulate", "azimuths"),
+    [("raw_capture", "--impaired", [-25, 30]), ("aligned_capture", "aligned", [-40, 20, 20])],
+)
+def test_captures_run_on_what_simulate_writes(tmp_path, name, simulate, azimuths):
+    run(*COMMAND, "simulate", simulate, cwd=tmp_path)
+    run(sys.executable, compile_example(name, tmp_path), cwd=tmp_path)
+    assert len(log(tmp_path)) == 100
+    assert (
+        sum(sorted(r["azimuth_deg"]) == pytest.approx(azimuths, abs=0.8) for r in log(tmp_path))
+        >= 96
+    )
+
+
+def test_aligned_capture_runs_on_tart(tmp_path, data, satellites):
+    files = {"capture": "gps.sigmf-meta", "pilots": "pilots.npy", "calibration": "calibration.npy"}
+    flags = [f"--{flag}={data / 'tart' / name}" for flag, name in files.items()]
+    run(
+        sys.executable,
+        compile_example("aligned_capture", tmp_path),
+        *flags,
+        "--antennas=24",
+        cwd=tmp_path,
+    )
+    errors = np.array(
+        [sky_errors(record, satellites, lambda s: s["pilot"]) for record in log(tmp_path)]
+    )
+    assert errors.shape == (8, 8) and errors.max() < 1
+
+
+def test_zeromq_subscriber_hears_the_publisher(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    publisher = subprocess.Popen(
+        [sys.executable, compile_example("zeromq_publisher", tmp_path), "--address", address]
+    )
+    command = [
+        "timeout",
+        "120",
+        sys.executable,
+        ROOT / "examples" / "zeromq_subscriber.py",
+        address,
+    ]
+    with publisher, subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as subscriber:
+        line = subscriber.stdout.readline()
+        subscriber.terminate()
+        publisher.terminate()
+    assert sorted(map(float, line.split("[")[2].strip("]\n").split())) == pytest.approx(
+        [-40, 20, 20], abs=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "block"), [("uhd_receiver", "doa_estimator"), ("uhd_transmitter", "pilot_source")]
+)
+def test_radio_examples_compile(tmp_path, name, block):
+    code = ast.unparse(ast.parse(compile_example(name, tmp_path).read_text()))
+    assert f"onebit.{block}(" in code and "uhd.usrp_" in code
+
+
+def test_library_example():
+    assert "3 paths" in run(sys.executable, ROOT / "examples" / "library.py").stdout
