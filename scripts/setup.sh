@@ -32,10 +32,10 @@ install_packages() {
         command -v sudo >/dev/null || fail "as root, please run: apt-get install $*"
         as_root=(sudo)
     fi
-    say "installing with apt-get: $*"
+    say "installing with apt-get, which can take minutes: $*"
     "${as_root[@]}" apt-get update -qq >&2 || say "apt-get update failed; trying the lists it has"
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "$@" >&2
+        apt-get install -y -qq --no-install-recommends "$@" >/dev/null
 }
 
 # set_up EXTRAS [DEBIAN_PACKAGE...]: EXTRAS is "" or as in "[test]".

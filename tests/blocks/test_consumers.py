@@ -107,7 +107,8 @@ from PyQt5 import QtGui, QtWidgets
 from support.flowgraphs import poll
 
 app, flowgraph = QtWidgets.QApplication([]), gr.top_block()
-source = onebit.array_source(sys.argv[1], "zc:256:2", azimuth_deg=60, elevation_deg=float(sys.argv[2]), snr_db=5)
+path = {"azimuth_deg": 60, "elevation_deg": float(sys.argv[2]), "snr_db": 5}
+source = onebit.array_source(sys.argv[1], "zc:256:2", **path)
 estimator = onebit.doa_estimator(sys.argv[1], "zc:256:2", overload="drop")
 display = onebit.bearing_display()
 flowgraph.connect(source, estimator)
@@ -120,8 +121,8 @@ poll(lambda: app.processEvents() or (widget._reading and widget._truth))
 flowgraph.stop()
 flowgraph.wait()
 image, colour = widget.grab().toImage(), QtGui.QColor("#0072b2").rgb()
-dial = [(x, y) for x in range(image.width() // 2) for y in range(image.height()) if image.pixel(x, y) == colour]
-print(widget._view, sum(x > image.width() / 4 + 20 for x, _ in dial))
+right, height = range(image.width() // 4 + 20, image.width() // 2), range(image.height())
+print(widget._view, sum(image.pixel(x, y) == colour for x in right for y in height))
 """
 
 

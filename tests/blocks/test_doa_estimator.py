@@ -57,8 +57,13 @@ def test_bad_empty_and_single_path_frames_and_a_short_tail(capfd):
     ]
     messages = estimates(block(), np.vstack(frames))
     assert [(m["status"], m["num_paths"], len(m["gain"])) for m in messages] == [
-        ("nan", 0, 0), ("all_zero", 0, 0), ("constant", 0, 0), ("ok", 0, 0), ("ok", 1, 1), ("ok", 3, 3),
-    ]  # fmt: skip
+        ("nan", 0, 0),
+        ("all_zero", 0, 0),
+        ("constant", 0, 0),
+        ("ok", 0, 0),
+        ("ok", 1, 1),
+        ("ok", 3, 3),
+    ]
     assert "last 5 snapshots" in "".join(capfd.readouterr())
 
 

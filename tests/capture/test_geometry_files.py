@@ -61,6 +61,8 @@ def test_descriptions(text, array):
         ("x,y,z\n0,0,0\n0,abc,0", "line 3: expected a number for y, got 'abc'"),
         ("x,y,z\n0,0,0\n0,,0", "line 3"),
         ("0,0,0\n0,1", "line 2"),
+        ("#DIV/0!,0,0\n0,1,0\n0,2,0", "line 1"),
+        ("name,x,y\nA,0,1\nB,0,2\nTotal,0,3", "line 4 is a total"),
         ("0,0,0\n0,nan,0", "line 2"),
         ("x,y,z\n0,0,5,0", "decimal commas"),
         ("0,0\n0,5\n1,0", "decimal comma"),

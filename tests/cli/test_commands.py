@@ -40,7 +40,9 @@ def test_demo_prints_truth_beside_estimate():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys\nfrom gnuradio.onebit.cli import build_parser\nbuild_parser().format_help()\nprint(*sys.modules)"
+    code = (
+        "import sys, gnuradio.onebit.cli as c; c.build_parser().format_help(); print(*sys.modules)"
+    )
     assert not {"numba", "numpy", "scipy", "gnuradio.gr"} & set(
         run(sys.executable, "-c", code).stdout.split()
     )

@@ -42,7 +42,9 @@ def load_array(
     content = (
         read_npy(path) if path.suffix.lower() == ".npy" else read_text(path, MAX_GEOMETRY_BYTES)
     )
-    if isinstance(content, str) and content.lstrip().startswith(("{", "[")):
+    if isinstance(content, str) and (
+        path.suffix.lower() == ".json" or content.lstrip().startswith(("{", "["))
+    ):
         content = parse_json(path, content)
     with naming(path):
         if isinstance(content, str):

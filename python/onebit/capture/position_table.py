@@ -8,6 +8,7 @@ import numpy as np
 
 _HEADING = re.compile(r"(?:pos(?:ition)?[ _]?)?([xyz])(?![a-z])[\s_(\[/]*(?:in )?(.*?)[\s)\]]*")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
+_SUMMARIES = {"total", "sum", "mean", "average"}
 
 Row = tuple[int, list[str]]
 
@@ -43,6 +44,8 @@ def parse_table(text: str) -> tuple[np.ndarray, str | None]:
         raise ValueError("there are no positions; expected a row of x, y and z for each antenna")
     positions = np.zeros((len(rows), 3))
     for antenna, (line, cells) in enumerate(rows):
+        if summary := _SUMMARIES.intersection(cells):
+            raise ValueError(f"line {line} is a {summary.pop()} and no antenna: remove it")
         for axis, column in columns.items():
             cell = cells[column] if column < len(cells) else ""
             if not _NUMBER.fullmatch(cell):
@@ -56,7 +59,10 @@ def _split(text: str) -> list[Row]:
     text = unicodedata.normalize("NFKC", text).lower().replace("\N{MINUS SIGN}", "-")
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
     lines = [
-        (number, line.split("#")[0] if re.match(r"\s*[\d.+-]", line) else line.lstrip("# "))
+        (
+            number,
+            line.split("#")[0] if re.match(r"\s*[\d.+-]", line) else re.sub(r"^# *(?=x)", "", line),
+        )
         for number, line in enumerate(text.splitlines(), 1)
         if not line.startswith(("sep=", '"sep=')) and not _is_comment(line)
     ]
@@ -81,7 +87,8 @@ def _split(text: str) -> list[Row]:
 def _is_comment(line: str) -> bool:
     """NumPy writes its header as a comment, so that one counts as a header."""
     is_header = re.fullmatch(r"#\s*x\b.*[,;\s]y\b.*|#\s*x_.*[,;\s]y_.*", line.strip())
-    return line.lstrip().startswith(("#", "%", "//")) and not is_header
+    is_spreadsheet_error = re.match(r"\s*#(n/a|[a-z/0]+[!?])", line)
+    return line.lstrip().startswith(("#", "%", "//")) and not (is_header or is_spreadsheet_error)
 
 
 def _is_numeric(row: Row) -> bool:

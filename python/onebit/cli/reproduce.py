@@ -6,7 +6,7 @@ from pathlib import Path
 from .options import progress
 
 _FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits")
-_TRIALS, _QUICK_TRIALS = 300, 20
+_TRIALS, _QUICK_TRIALS = 500, 80
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help=f"{_QUICK_TRIALS} trials a point and coarser tuning: about a minute",
+        help=f"{_QUICK_TRIALS} trials a point: about a minute",
     )
     parser.add_argument("--trials", type=int, help=f"per point (default: {_TRIALS})")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")

@@ -3,6 +3,7 @@
 import math
 
 from .compiler import kernel
+from .hypothesis import Hypothesis
 from .linear import entry, power_of
 from .pilot_table import PilotTable
 from .residual import Residual, chi_square_limit
@@ -30,7 +31,7 @@ def shows_bias(pilots: PilotTable, residual: Residual) -> bool:
 
 
 @kernel
-def leave_out_broken(samples: Samples, residual: Residual) -> bool:
+def leave_out_broken(samples: Samples, hypothesis: Hypothesis, residual: Residual) -> bool:
     """Leave out antennas if a few hold nearly all the misfit, and return whether any were.
 
     A missing path would spread its misfit over the whole array.
@@ -42,6 +43,8 @@ def leave_out_broken(samples: Samples, residual: Residual) -> bool:
         best_score = max(best_score, column.score / column.colour)
         freedom += 2 * (column.paths > 0)
         energy += column.energy / (column.colour * facts.antennas)
+    for k in range(hypothesis.state[0].count):
+        best_score = max(best_score, hypothesis.paths[k].split_score)
     if freedom == 0 or facts.antennas < 4:
         return False
     limit = max(chi_square_limit(freedom, residual.sigmas + 2), freedom + _BROKEN * energy)

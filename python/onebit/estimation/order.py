@@ -123,7 +123,7 @@ def _grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Work
     if state.bias_ridge == 0 and not pilots.steady and shows_bias(pilots, residual):
         state.bias_ridge = 2 / (2 + residual.total_power[0])
         return _FORCED
-    if leave_out_broken(work.samples, residual):
+    if leave_out_broken(work.samples, current, residual):
         return _FORCED
     if state.count == len(trial.paths):
         return _NO_MOVE

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .compiler import Entry, kernel
-from .error_bars import widening
+from .error_bars import widen
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
 from .hypothesis import add_path, start_empty
 from .manifold import Manifold
@@ -46,14 +46,7 @@ def estimate_frames(
 
         _find_candidates(manifold, pilots, settings, work)
         select_paths(manifold, pilots, settings, work)
-        for k in range(current.state[0].count):
-            path = current.paths[k]
-            column = residual.columns[path.pilot]
-            factor = widening(column, samples.facts[0].antennas, manifold.freedom)
-            factor = max(factor, column.colour * path.interference)
-            path.variance_along *= factor
-            path.variance_across *= factor
-            path.covariance *= factor
+        widen(manifold, samples.facts[0].antennas, current, residual)
         fold_aliases(manifold, current)
         judge(manifold, settings, samples, current, residual, summary)
         add_scattering(manifold, pilots, work)

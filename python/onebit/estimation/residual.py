@@ -52,6 +52,7 @@ class Residual(NamedTuple):
     channel: np.ndarray  # planes
     antenna_misfit: np.ndarray  # χ² of each antenna, over the pilots in use
     floor: np.ndarray  # one value: the noise that most pilots show, over white noise
+    shared_phase: np.ndarray  # `phase_misfit` and `phase_energy` of all pilots together
     total_power: np.ndarray  # one value: mean |z|²
     column_misfit: np.ndarray
     products: np.ndarray
@@ -68,6 +69,7 @@ def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Resid
         channel=aligned_zeros(rows, width),
         antenna_misfit=aligned_zeros(width),
         floor=np.ones(1),
+        shared_phase=np.zeros(2),
         total_power=np.zeros(1),
         column_misfit=aligned_zeros(width),
         products=aligned_zeros(4, pilots.basis.shape[1]),
@@ -104,6 +106,7 @@ def examine(
     multiply(pilots.basis, False, samples.score, residual.gradient)
     scan(search, residual.gradient[: 2 * count])
     _measure_colour(pilots, samples, residual)
+    _measure_shared_phase(samples, hypothesis, residual)
     residual.total_power[0] = mean_power(samples.mean, manifold.antennas)
     for m in range(len(residual.antenna_misfit)):
         residual.antenna_misfit[m] = 0
@@ -205,6 +208,24 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
     if column.paths:
         for m in range(x.size):
             residual.antenna_misfit[m] += misfits[m] / f32(column.colour)
+
+
+@kernel
+def _measure_shared_phase(samples: Samples, hypothesis: Hypothesis, residual: Residual) -> None:
+    """The score test for turning each antenna's whole signal."""
+    slope, information, bias = residual.weighted[0], residual.weighted[1], hypothesis.nuisance
+    clear(residual.weighted)
+    for row in range(len(samples.mean)):
+        other, offset = samples.mean[row ^ 1], bias[2 * BIAS + (row ^ 1) % 2]
+        score, weight, sign = samples.score[row], samples.weight[row], f32(2 * (row % 2) - 1)
+        for m in range(slope.size):
+            turned = sign * (other[m] - offset[m])
+            slope[m] += turned * score[m]
+            information[m] += turned * turned * weight[m]
+    misfit = energy = 0.0
+    for m in range(slope.size):
+        misfit, energy = misfit + slope[m] ** 2 / (information[m] + 1e-20), energy + information[m]
+    residual.shared_phase[0], residual.shared_phase[1] = misfit, energy
 
 
 @kernel

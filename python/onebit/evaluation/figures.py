@@ -61,14 +61,14 @@ FIGURES = {
         Figure("rmse_antennas", "The paper's scene: 15 dB, 1 bit", "antennas", _ANTENNAS),
         Figure(
             "nmse_antennas",
-            "The paper's scene: 15 dB, 1 bit",
+            "15 dB, 1 bit. The methods are told the power; the bound is not",
             "antennas",
             _ANTENNAS,
             shows_gain=True,
         ),
         Figure(
             "separation",
-            "Two equal paths on one pilot, at random phase: 90 antennas, 5 dB, 1 bit",
+            "Two equal paths on one pilot: 90 antennas, 5 dB, 1 bit",
             "separation",
             (0.25, 0.35, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0),
             _OWN,
