@@ -13,6 +13,7 @@ import library
 import numba
 import numpy as np
 from gnuradio import gr
+from stages import stages
 from startup import startup
 
 
@@ -32,6 +33,7 @@ def main() -> None:
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
         "startup": startup,
+        "stages": stages,
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")

@@ -44,7 +44,7 @@ def estimate_frames(
             report_nothing(summary, NAN if status == OK else status, absolute)
             continue
 
-        _find_candidates(manifold, pilots, settings, work)
+        find_candidates(manifold, pilots, settings, work)
         select_paths(manifold, pilots, settings, work)
         widen(manifold, samples.facts[0].antennas, current, residual)
         fold_aliases(manifold, current)
@@ -62,7 +62,7 @@ def estimate_frames(
 
 
 @kernel
-def _find_candidates(
+def find_candidates(
     manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace
 ) -> None:
     """Start `work.trial` with the strongest wave in each of EM-GAMP's strong columns."""
