@@ -21,7 +21,7 @@ def quoted(name):
     return set(re.findall(r"`([\w.-]+)", (ROOT / "docs" / name).read_text()))
 
 
-@pytest.mark.parametrize("page", filter(samples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(samples, PAGES)], ids=lambda page: page.name)
 def test_samples_run(page, here):
     names = {}
     for language, code in samples(page):

@@ -37,7 +37,8 @@ class BearingWidget(QWidget):
         self._reading: Reading | None = None
         self._heard = time.monotonic()
         self._history: deque[tuple[float, Reading | None, Truth | None]] = deque()
-        self.setMinimumSize(640, 330)
+        line = self.fontMetrics().height()
+        self.setMinimumSize(46 * line, 20 * line)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)

@@ -151,9 +151,10 @@ def _try(code: str, python: str | None = None) -> tuple[bool, str]:
     result = subprocess.run(
         [python or sys.executable, "-c", code], capture_output=True, text=True, check=False
     )
-    return result.returncode == 0, (
-        result.stdout if result.returncode == 0 else result.stderr
-    ).strip()
+    if result.returncode == 0:
+        return True, result.stdout.strip()
+    # A traceback's indented lines quote code, which would mislead the diagnosis.
+    return False, "\n".join(line for line in result.stderr.splitlines() if line[:1].strip())
 
 
 def _last(output: str) -> str:
