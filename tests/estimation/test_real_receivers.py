@@ -156,6 +156,22 @@ def test_grating_lobes_warn_and_mark_their_paths(array):
     )
 
 
+def test_a_weak_echo_that_its_mirror_image_could_replace_is_flagged():
+    rng, pilots = np.random.default_rng(0), zadoff_chu(16, 8)
+    frames = [line_frame(rng, 90, pilots, [(0, -10, 5.6), (0, 33, 0.56)]) for _ in range(200)]
+    pairs = [e for e in Estimator(Array.ula(90), pilots).estimate_many(frames) if e.num_paths == 2]
+    wrong = [e.status for e in pairs if abs(e.azimuth_deg[1] - 33) > 1]
+    assert len(wrong) < 0.15 * len(pairs)
+    assert wrong.count("ok") <= 2 < len(wrong)
+
+
+def test_two_clear_paths_on_four_antennas_are_ok():
+    rng, pilots = np.random.default_rng(0), zadoff_chu(64, 2)
+    frames = [line_frame(rng, 4, pilots, [(0, -30, 1.6), (0, 25, 0.8)]) for _ in range(50)]
+    found = Estimator(Array.ula(4), pilots).estimate_many(frames)
+    assert sum((e.num_paths, e.status) == (2, "ok") for e in found) >= 48
+
+
 def test_more_paths_than_the_array_holds_are_flagged():
     rng, pilots = np.random.default_rng(0), zadoff_chu(256, 2)
     paths = [(0, azimuth, 1.2) for azimuth in (-60, -40, -20, 0, 15, 35, 55)]

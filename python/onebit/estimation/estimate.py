@@ -19,7 +19,7 @@ STATUSES = {
     "bad_antenna": "one antenna is dead or miswired, or a few are; `bad_antenna` is the worst",
     "poor_fit": "a few plane waves do not explain the frame: stale calibration, or scattering",
     "too_many_paths": "a pilot has more paths than the array can tell apart",
-    "ambiguous": "another direction, a grating lobe, fits a path as well",
+    "ambiguous": "another direction, such as a grating lobe, fits a path as well",
     "endfire": "a path lies so near the array's axis or plane that its angle is poorly defined",
     "unresolved": "two paths on one pilot are too close to separate their angles and gains",
 }

@@ -14,6 +14,9 @@ from .pilot_table import PilotTable
 from .residual import MOST_TRUSTED_NOISE, Residual
 from .workspace import NEIGHBOUR_PHASE, Settings
 
+# A path whose score or Wald test passes the threshold by this factor needs no fit of its own.
+CERTAIN = 2.0
+
 
 @kernel
 def threshold_for(

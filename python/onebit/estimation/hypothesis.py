@@ -14,6 +14,8 @@ from .linear import accumulate, clear, copy
 from .manifold import Manifold, Vector, steer
 
 BIAS, ERROR = range(2)
+# The ways in which a trial differs from the current hypothesis. A forced move is always kept.
+NO_MOVE, FORCED, ONE_MORE, ONE_FEWER, COLLAPSE, REFLECT = range(6)
 
 _PATH = np.dtype(
     [
@@ -29,7 +31,9 @@ _PATH = np.dtype(
         ("interference", "f8"),  # the residual's power in this direction, over the noise's
         ("split_score", "f8"),  # the score test's estimate of what splitting the path would add
         ("split_angle", "f8"),  # between the best way to split and the first tangent
+        ("mirror_lead", "f8"),  # the log-likelihood by which it beats its mirror image
         ("tested", "?"),
+        ("reflected", "?"),
     ],
     align=True,
 )
@@ -98,6 +102,7 @@ def add_path(hypothesis: Hypothesis, pilot: int, gain: complex, direction: Vecto
     state = hypothesis.state[0]
     path = hypothesis.paths[state.count]
     path.pilot, path.gain, path.tested = pilot, gain, False
+    path.reflected, path.mirror_lead = False, np.inf
     point(path, direction)
     state.count += 1
 

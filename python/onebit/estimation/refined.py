@@ -7,14 +7,15 @@ import numpy as np
 from .compiler import Entry, kernel
 from .error_bars import widen
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
+from .growth import PEER_SHARE
 from .hypothesis import add_path, start_empty
 from .manifold import Manifold
-from .order import CANDIDATE_TOLERANCE, PEER_SHARE, select_paths
+from .order import select_paths
 from .pilot_table import PilotTable
 from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
 from .samples import NAN, OK, SIGNS, load_frame
 from .scattering import add_scattering
-from .search import scan, strongest
+from .search import CANDIDATE_TOLERANCE, scan, strongest
 from .special import is_finite
 from .verdict import judge
 from .workspace import Settings, Workspace

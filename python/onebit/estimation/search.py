@@ -26,7 +26,7 @@ from .special import is_finite
 from .transform import Transform, apply, widest
 
 # In radians of RMS phase across the array.
-LONGEST_STEP = 0.6
+LONGEST_STEP, CANDIDATE_TOLERANCE = 0.6, 0.05
 _NEWTON_STEPS = 12
 
 

@@ -22,7 +22,7 @@ _STALE, _UNLIKE_A_WAVE = math.radians(12) ** 2, 0.5
 _LEAST_FIT = 0.85
 # How many deviations away a wrong answer must be.
 _SIGMAS = 3.0
-# The log-likelihood by which a path must beat its own sidelobe.
+# The log-likelihood by which a path must beat its own sidelobe, or its mirror image.
 _CLEAR_LEAD = 4.0
 
 
@@ -94,6 +94,8 @@ def judge_directions(manifold: Manifold, hypothesis: Hypothesis) -> int:
         margin = _SIGMAS * math.sqrt(path.variance_along + path.variance_across)
         if manifold.rank == 1 and abs(direction[0]) + margin > manifold.radius:
             return _ENDFIRE
+        if path.mirror_lead < _CLEAR_LEAD:
+            return _AMBIGUOUS
         for index in range(len(manifold.lobes)):
             shift, pattern = lobe(manifold, index)
             is_visible = distance_outside(manifold, shifted(direction, 1.0, shift)) < margin
