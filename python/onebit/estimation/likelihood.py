@@ -55,7 +55,7 @@ def cell_terms(gap: f32, width: f32, bounded: bool) -> tuple[f32, f32, f32, f32,
     far_gap, depth = gap + width, abs(gap)
     excess = hazard_excess(depth)
     near_tail = _ONE / (depth + excess)
-    density_ratio = exp(-width * (gap + _HALF * width)) if bounded else _ZERO
+    density_ratio = f32(bounded) * exp(-width * abs(gap + _HALF * width))
     far_tail = density_ratio / (abs(far_gap) + hazard_excess(abs(far_gap)))
     log_density = -_HALF * gap * gap - _LOG_SQRT_2PI
     density = exp(log_density)
