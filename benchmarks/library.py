@@ -101,10 +101,8 @@ def tart(folder: Path) -> Iterator[Row]:
     if not folder.is_dir():
         yield "TART recording", "skipped", f"{folder} is absent"
         return
-    capture, pilots = (
-        onebit.open_capture(folder / "gps.sigmf-meta"),
-        onebit.load_pilots(folder / "pilots.npy"),
-    )
+    capture = onebit.open_capture(folder / "gps.sigmf-meta")
+    pilots = onebit.load_pilots(folder / "pilots.npy")
     array = onebit.Calibration.load(folder / "calibration.npy").apply(capture.array)
     frames = capture.read().reshape(-1, pilots.shape[1], len(array))
     runs = (

@@ -171,10 +171,8 @@ def test_drop_never_holds_the_source_and_accounts_for_every_frame(monkeypatch, t
         return receive(*arguments, **options)
 
     monkeypatch.setattr(module, "receive", stalled)
-    flowgraph, estimator = (
-        gr.top_block(),
-        block(overload="drop", frame_tag="start" if tagged else None),
-    )
+    flowgraph = gr.top_block()
+    estimator = block(overload="drop", frame_tag="start" if tagged else None)
     head = blocks.head(8 * 12, 16 * total)
     flowgraph.connect(source(STREAM, [(0, "start", pmt.PMT_T)], repeat=True), head, estimator)
     store = listen(flowgraph, estimator, "estimates")

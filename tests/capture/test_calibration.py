@@ -107,10 +107,8 @@ def test_an_interrupted_save_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 def test_tart_from_bare_codes_and_four_satellites(data, satellites):
-    codes, capture = (
-        np.load(data / "tart" / "codes.npy"),
-        open_capture(data / "tart" / "gps.sigmf-meta"),
-    )
+    codes = np.load(data / "tart" / "codes.npy")
+    capture = open_capture(data / "tart" / "gps.sigmf-meta")
     known = [
         Path(s["prn"] - 1, s["azimuth_deg"], s["elevation_deg"])
         for s in satellites

@@ -77,10 +77,8 @@ def test_a_strong_payload_is_no_burst():
 
 
 def test_bursts_that_overlap_touch_or_end_the_stream():
-    rng, sent = (
-        np.random.default_rng(4),
-        [(0, 0, -25), (200, 1, 30), (240, 2, 5), (336, 2, 5), (504, 3, -50)],
-    )
+    rng = np.random.default_rng(4)
+    sent = [(0, 0, -25), (200, 1, 30), (240, 2, 5), (336, 2, 5), (504, 3, -50)]
     samples = noise(rng, 600, 12)
     for offset, pilot, azimuth in sent:
         samples[offset : offset + 96] += np.outer(PILOTS[pilot], line_wave(12, azimuth))
@@ -165,11 +163,9 @@ def test_fixed_frames_match_a_plain_loop_for_any_cuts_and_marks(seed):
     expected = []
     for mark, end in zip(marks, [*marks[1:], 300], strict=True):
         expected += [*range(mark, end - length + 1, length)][: per_mark or None]
-    framer, frames, cuts = (
-        FixedFramer(length, True, per_mark),
-        [],
-        sorted(rng.integers(300, size=30)),
-    )
+    framer = FixedFramer(length, True, per_mark)
+    frames = []
+    cuts = sorted(rng.integers(300, size=30))
     for start, end in zip([0, *cuts], [*cuts, 300], strict=True):
         for mark in (mark for mark in marks if start <= mark < end):
             framer.mark(mark)

@@ -132,10 +132,8 @@ def test_the_commands_that_simulate_suggests_undo_its_impairments(command, here,
     ).out.splitlines()[1:]
     calibrate, estimate = (shlex.split(line)[1:] for line in advice)
     assert "Wrote calibration.json" in command(*calibrate).out
-    records, metadata = (
-        lines(command(*estimate, "--json")),
-        json.loads((here / "simulated.sigmf-meta").read_text()),
-    )
+    records = lines(command(*estimate, "--json"))
+    metadata = json.loads((here / "simulated.sigmf-meta").read_text())
     truth = metadata["global"]["onebit:truth"]["paths"]
     assert len(records) == 30
     if sync == "burst":

@@ -106,11 +106,9 @@ def test_estimate_is_frozen():
 @pytest.mark.parametrize("seed", range(40))
 def test_any_input_gives_a_finite_result(method, seed):
     rng = np.random.default_rng(seed)
-    antennas, length, count = (
-        rng.choice([2, 3, 5, 17]),
-        rng.choice([1, 2, 7, 40]),
-        rng.choice([1, 3, 10]),
-    )
+    antennas = rng.choice([2, 3, 5, 17])
+    length = rng.choice([1, 2, 7, 40])
+    count = rng.choice([1, 3, 10])
     positions = (
         rng.uniform(0, 2, (antennas, 3)) * np.r_[rng.integers(2), 1, rng.choice([0, 0.01, 1])]
     )

@@ -101,10 +101,8 @@ def multiply(left, transposed, right, out):
 @pytest.mark.parametrize("transposed", [False, True])
 def test_matrix_product(shape, transposed):
     rng, (rows, depth, width) = np.random.default_rng(0), shape
-    left, right = (
-        rng.normal(size=(rows, depth)).astype(f32),
-        rng.normal(size=(depth, width)).astype(f32),
-    )
+    left = rng.normal(size=(rows, depth)).astype(f32)
+    right = rng.normal(size=(depth, width)).astype(f32)
     out = np.full((rows, width), np.nan, f32)
     multiply(left.T.copy() if transposed else left, transposed, right, out)
     assert np.allclose(out, left @ right, atol=1e-4)

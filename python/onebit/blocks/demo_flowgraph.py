@@ -13,10 +13,8 @@ from .messages import from_message
 def run_scene(scene: Scene, frames: int, method: str, seed: int) -> list[dict[str, Any]]:
     """Send the paper's paths through the estimator block, and return its messages' angles."""
     source = array_source(scene.array, scene.pilots, snr_db=scene.snr_db, seed=seed, frames=frames)
-    estimator, store = (
-        doa_estimator(scene.array, scene.pilots, method=method),
-        blocks.message_debug(),
-    )
+    estimator = doa_estimator(scene.array, scene.pilots, method=method)
+    store = blocks.message_debug()
     flowgraph = gr.top_block()
     flowgraph.connect(source, estimator)
     flowgraph.msg_connect(estimator, "estimates", store, "store")

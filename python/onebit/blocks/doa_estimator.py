@@ -2,7 +2,6 @@
 
 import os
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -24,7 +23,7 @@ from ..model.checks import one_of, positive_number, real_number, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer
 from .base import Sink
 from .messages import from_message, to_message
-from .overload import Pace, Piece, Worker
+from .overload import Helpers, Pace, Piece, Worker
 from .ports import Ports, resolve_array, resolve_pilots
 from .stream_tags import read_tags
 
@@ -36,7 +35,6 @@ _BURST_BACKLOG = 64
 _SAMPLES_PER_CALL, _FRAMES_PER_CALL = 2**17, 64
 # A block cannot ask whether its input has ended, so it takes a pause of these seconds for that.
 _PAUSE = 0.2
-_PART, _MOST_JOBS = 16, 3
 
 
 class doa_estimator(Sink):
@@ -95,10 +93,8 @@ class doa_estimator(Sink):
         self._drops = one_of("overload", overload, ("wait", "drop")) == "drop"
         if not isinstance(frame_tag, str | None):
             raise ValueError(f"frame_tag must be a tag's key as a string, got {frame_tag!r}")
-        self._frame_tag, per_tag = (
-            frame_tag or None,
-            whole_number("frames_per_tag", frames_per_tag, 0),
-        )
+        self._frame_tag = frame_tag or None
+        per_tag = whole_number("frames_per_tag", frames_per_tag, 0)
         self._clock = Clock(
             None if sample_rate is None else positive_number("sample_rate", sample_rate)
         )
@@ -135,11 +131,10 @@ class doa_estimator(Sink):
         self._most_held = max(_MOST_HELD_SAMPLES // (length * len(self._array)), 1)
         self._awaits_calibration = wait_for_calibration
         self._frames: deque[Frame] = deque()
-        self._jobs: deque[Future[list[Reception]]] = deque()
         self._worker: Worker | None = None
         self._offset = 0
         # Tracking must see the frames in order.
-        self._helpers = 1 if sync == "periodic" else 2
+        self._helpers = Helpers(1 if sync == "periodic" else 2, self._send)
         signature = self._ports.signature + [np.float32] * bool(power_input)
         super().__init__("doa_estimator", signature, None if self._drops else self._batch * length)
         self._publish = self.add_output("estimates")
@@ -155,7 +150,6 @@ class doa_estimator(Sink):
         self._estimator = self._estimator._with(method=method)
 
     def begin(self) -> None:
-        self._pool = ThreadPoolExecutor(self._helpers)
         self._worker = Worker(self._work_guarded, self._depth) if self._drops else None
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
@@ -179,19 +173,24 @@ class doa_estimator(Sink):
 
     def owes(self) -> bool:
         is_busy = self._worker is not None and self._worker.is_busy
-        return is_busy or bool(self._frames or self._jobs) or self._front_end.framer.is_waiting
+        return (
+            is_busy
+            or bool(self._frames)
+            or self._helpers.is_busy
+            or self._front_end.framer.is_waiting
+        )
 
     def pause(self, seconds: float) -> None:
         if self._awaits_calibration and seconds > _LONGEST_WAIT:
             self._log.warn("no calibration has come; going on without one")
             self._awaits_calibration = False
-        if self._jobs:
-            self._send(self._jobs.popleft().result())
+        if self._helpers.is_busy:
+            self._helpers.deliver_oldest()
         elif not (self._worker and self._worker.is_busy):
             self._estimate(self._front_end.framer.flush() if seconds > _PAUSE else [], 0)
 
     def finish(self) -> None:
-        self._pool.shutdown()
+        self._helpers.rest()
         if self._worker:
             self._worker.close()
         if tail := self._front_end.framer.tail:
@@ -221,15 +220,7 @@ class doa_estimator(Sink):
         if self._awaits_calibration or not self._frames:
             return
         batch = [self._frames.popleft() for _ in range(min(len(self._frames), least + self._batch))]
-        work = partial(receive, self._estimator, self._front_end, threads=1)
-        if len(batch) <= _PART and not self._jobs:
-            self._send(work(batch))
-            return
-        # Under load, helpers estimate while this thread turns their results into messages.
-        for first in range(0, len(batch), _PART):
-            self._jobs.append(self._pool.submit(work, batch[first : first + _PART]))
-        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0].done()):
-            self._send(self._jobs.popleft().result())
+        self._helpers.run(partial(receive, self._estimator, self._front_end, threads=1), batch)
 
     def _send(self, receptions: list[Reception]) -> None:
         for message in [to_message(self._as_record(*reception)) for reception in receptions]:

@@ -1,15 +1,18 @@
-"""Keeping up with a live stream: a limit on the rate, and a worker that takes only the newest."""
+"""Keeping up with a live stream: a rate limit, helper threads, and a worker that drops frames."""
 
 import threading
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from ..capture.frames import Frame
+from ..capture.receiver import Reception
 
 _LONGEST_STOP = 0.5  # seconds
+_FRAMES_PER_JOB, _MOST_JOBS = 16, 3
 
 
 class Piece(NamedTuple):
@@ -26,35 +29,63 @@ class Pace:
 
     def __init__(self, interval: float) -> None:
         self._interval = interval
-        self._last: Frame | None = None
+        self._next_number, self._next_offset = 0, 0.0
         self.dropped = 0
 
     def due(self, frames: list[Frame], newest_only: bool) -> list[Frame]:
         chosen = []
         for frame in frames[-1:] if newest_only else frames:
-            passed, last = frame.number, self._last
-            if last is not None:
-                if frame.offset - last.offset < self._interval:
-                    continue
-                passed -= last.number + 1
-            if self._interval:
+            if frame.offset < self._next_offset:
+                continue
+            if newest_only:
+                passed = frame.number - self._next_number
                 slots = (
-                    (frame.offset - last.offset) / self._interval - 1
-                    if last
-                    else frame.offset / self._interval
+                    (frame.offset - self._next_offset) // self._interval
+                    if self._interval
+                    else passed
                 )
-                passed = min(passed, int(slots))
-            self.dropped += passed if newest_only else 0
-            self._last = frame
+                self.dropped += min(passed, int(slots))
+            self._next_number, self._next_offset = frame.number + 1, frame.offset + self._interval
             chosen.append(frame)
         return chosen
+
+
+class Helpers:
+    """Threads that estimate under load, while the block's own turns their results into messages."""
+
+    def __init__(self, threads: int, deliver: Callable[[list[Reception]], None]) -> None:
+        self._threads, self._deliver = threads, deliver
+        self._pool = ThreadPoolExecutor(threads)
+        self._jobs: deque[Future[list[Reception]]] = deque()
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._jobs)
+
+    def run(self, work: Callable[[list[Frame]], list[Reception]], frames: list[Frame]) -> None:
+        """Deliver results in order: now for a few frames, and perhaps later for many."""
+        if len(frames) <= _FRAMES_PER_JOB and not self._jobs:
+            self._deliver(work(frames))
+            return
+        for first in range(0, len(frames), _FRAMES_PER_JOB):
+            self._jobs.append(self._pool.submit(work, frames[first : first + _FRAMES_PER_JOB]))
+        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0].done()):
+            self.deliver_oldest()
+
+    def deliver_oldest(self) -> None:
+        self._deliver(self._jobs.popleft().result())
+
+    def rest(self) -> None:
+        """End the threads. Results not yet delivered are kept, in case the flowgraph restarts."""
+        self._pool.shutdown()
+        self._pool = ThreadPoolExecutor(self._threads)
 
 
 class Worker:
     """A thread that works through the newest `depth` snapshots; older ones are lost."""
 
     def __init__(self, work: Callable[[list[Piece]], None], depth: int) -> None:
-        self._work, self.depth = work, depth
+        self._work, self._depth = work, depth
         self._backlog: deque[Piece] = deque()
         self._size, self._is_working, self._is_open = 0, False, True
         self._change = threading.Condition()
@@ -70,7 +101,7 @@ class Worker:
         with self._change:
             self._backlog.append(piece)
             self._size += len(piece.samples)
-            while self._size - len(self._backlog[0].samples) >= self.depth:
+            while self._size - len(self._backlog[0].samples) >= self._depth:
                 lost = self._backlog.popleft()
                 self._size -= len(lost.samples)
                 self._backlog[0].marks[:0] = lost.marks

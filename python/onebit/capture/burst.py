@@ -128,10 +128,8 @@ class BurstFramer:
     def _examine(self, peak: int) -> None:
         """Take the burst near a peak out of the stream, or else forget the peak."""
         length = self._length
-        first, end = (
-            max(peak - length // 2, self._cursor),
-            min(peak + length // 2 + 1, self._scores.end),
-        )
+        first = max(peak - length // 2, self._cursor)
+        end = min(peak + length // 2 + 1, self._scores.end)
         near = self._scores.between(first, end)
         # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
         joint = np.where(near[:, 0] > self._trigger, near[:, 1], 0)
@@ -154,10 +152,8 @@ class BurstFramer:
         self._unsent.append(burst)
         window = self._rest.between(burst.offset, burst.offset + length)
         window -= match.templates.T @ match.channel
-        first, end = (
-            max(burst.offset - length + 1, self._cursor),
-            min(burst.offset + length, self._scores.end),
-        )
+        first = max(burst.offset - length + 1, self._cursor)
+        end = min(burst.offset + length, self._scores.end)
         self._scores.between(first, end)[:] = self._score(first, end)
 
     def _samples(self, offset: int) -> np.ndarray:

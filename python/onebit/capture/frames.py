@@ -131,11 +131,9 @@ class FixedFramer:
     def _cut(self, end: int) -> list[Frame]:
         length, first, number = self._length, self._next, self._number
         count = int(min((end - first) // length, self._left))
-        self._next, self._number, self._left = (
-            first + count * length,
-            number + count,
-            self._left - count,
-        )
+        self._next = first + count * length
+        self._number = number + count
+        self._left = self._left - count
         lost = max(-((first - self._snapshots.start) // length), 0)
         return [
             self._snapshots.frame(number + i, first + i * length, length)

@@ -36,10 +36,8 @@ class FrontEnd:
         max_carrier = real_number("max_carrier_offset", max_carrier_offset, 0, 0.5)
         if sync and marked:
             raise ValueError("frames come from sync or from frame_tag: set only one of them")
-        self._dither, self._seed = (
-            one_of("dither", dither, (False, True)),
-            whole_number("seed", seed, 0),
-        )
+        self._dither = one_of("dither", dither, (False, True))
+        self._seed = whole_number("seed", seed, 0)
         self._antennas, self._offset = antennas, 0
         self.matcher = Matcher(pilots, antennas, max_carrier, sync == "periodic") if sync else None
         self._tracker = (

@@ -49,10 +49,10 @@ def fit_gains(
         bias = bias + changes[:, 2] + 1j * changes[:, 3]
         size = np.sqrt(np.mean(abs(gains) ** 2))
         gains, amplitudes = gains / size, amplitudes * size
-        if (
-            max(abs(changes[:, :2] * gains[:, None]).max(), abs(step).max() / abs(amplitudes).max())
-            < _SETTLED
-        ):
+        moved = max(
+            abs(changes[:, :2] * gains[:, None]).max(), abs(step).max() / abs(amplitudes).max()
+        )
+        if moved < _SETTLED:
             break
 
     variances = variances * (1.0 if signs else np.mean(abs(score) ** 2) / 2)
@@ -77,7 +77,7 @@ def _first_guess(
     for k, pilot in enumerate(pilots):
         count = present[:, k].sum()
         edge = np.mean(abs(frames) ** 2) * (np.sqrt(count) + np.sqrt(antennas) + 1) ** 2
-        if not np.linalg.norm(turned[:, k], 2) ** 2 > _HEARD * edge * min(1, snapshots / 16):
+        if not np.linalg.norm(turned[:, k], 2) ** 2 > _HEARD * edge:
             raise ValueError(
                 f"pilot {pilot} is not heard in these {len(frames)} frames: check its number, "
                 "and whether the capture needs sync"
@@ -152,7 +152,6 @@ def _antenna_step(
 def _shrink(magnitudes: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Signs tell little of magnitudes at a high SNR, so keep only the spread that is not noise."""
     spread = max(magnitudes.var() - variances.mean(), 0)
-    shrunk = magnitudes.mean() + (magnitudes - magnitudes.mean()) * spread / (
-        spread + variances + 1e-30
-    )
+    kept = spread / (spread + variances + 1e-30)
+    shrunk = magnitudes.mean() + kept * (magnitudes - magnitudes.mean())
     return shrunk / np.sqrt(np.mean(shrunk**2))

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.estimate import NO_SIGNAL_DB, Estimate
+from ..estimation.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
 from ..estimation.estimator import Estimator
 from .frames import Frame, Lock
 from .matching import Matcher, prepare
 
-_BAD_FRAMES = ("nan", "all_zero", "constant")
+_BAD_FRAMES = [STATUSES[code] for code in (NAN, ALL_ZERO, CONSTANT)]
 # Waveforms that overlap by this much spoil each other's carrier estimates.
 _ENTANGLED = 0.1
 # A path with less than this share of the strongest's power may be their leakage.
@@ -27,7 +27,7 @@ def estimate_locked(estimator: Estimator, matcher: Matcher, frame: Frame) -> Est
     found = estimator._with_pilots(waveforms).estimate(frame.samples, frame.power)
     if not frame.locks:
         paths = {key: value[:0] for key, value in vars(found).items() if np.ndim(value) == 1}
-        status = found.status if found.status in _BAD_FRAMES else "no_lock"
+        status = found.status if found.status in _BAD_FRAMES else STATUSES[NO_LOCK]
         return replace(found, **paths, channel=channel, snr_db=NO_SIGNAL_DB, fit=0.0, status=status)
 
     if found.num_paths > 1 and _are_entangled(waveforms):

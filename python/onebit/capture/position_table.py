@@ -29,10 +29,8 @@ def parse_table(text: str) -> tuple[np.ndarray, str | None]:
             raise ValueError(f"the header mixes the units {' and '.join(sorted(units))}")
         if any(map(_is_numeric, rows[:header])):
             raise ValueError(f"line {rows[header][0]}: the header must come before the positions")
-        rows, unit = (
-            [row for row in rows[header + 1 :] if row[1] != rows[header][1]],
-            min(units, default=None),
-        )
+        rows = [row for row in rows[header + 1 :] if row[1] != rows[header][1]]
+        unit = min(units, default=None)
         columns = {axis: column for axis, (column, _) in headings.items()}
         for line, cells in rows:
             if any(cells[width:]):
@@ -59,10 +57,7 @@ def _split(text: str) -> list[Row]:
     text = unicodedata.normalize("NFKC", text).lower().replace("\N{MINUS SIGN}", "-")
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
     lines = [
-        (
-            number,
-            line.split("#")[0] if re.match(r"\s*[\d.+-]", line) else re.sub(r"^# *(?=x)", "", line),
-        )
+        (number, _without_remark(line))
         for number, line in enumerate(text.splitlines(), 1)
         if not line.startswith(("sep=", '"sep=')) and not _is_comment(line)
     ]
@@ -82,6 +77,11 @@ def _split(text: str) -> list[Row]:
         if any(cells):
             rows.append((number, cells))
     return rows
+
+
+def _without_remark(line: str) -> str:
+    """Drop a comment after numbers, or the mark before a header."""
+    return line.split("#")[0] if re.match(r"\s*[\d.+-]", line) else re.sub(r"^# *(?=x)", "", line)
 
 
 def _is_comment(line: str) -> bool:

@@ -9,20 +9,13 @@ import numpy as np
 
 NO_SIGNAL_DB = -100.0
 
-STATUSES = {
-    "ok": "nothing is wrong; the frame may still hold no path",
-    "nan": "a sample, or the power, is NaN or infinite",
-    "all_zero": "every sample is zero",
-    "constant": "the samples never change",
-    "no_lock": "periodic synchronisation found no pilot",
-    "frozen_signs": "too little noise reaches the quantizer to fix angles and gains: add dither",
-    "bad_antenna": "one antenna is dead or miswired, or a few are; `bad_antenna` is the worst",
-    "poor_fit": "a few plane waves do not explain the frame: stale calibration, or scattering",
-    "too_many_paths": "a pilot has more paths than the array can tell apart",
-    "ambiguous": "another direction, such as a grating lobe, fits a path as well",
-    "endfire": "a path lies so near the array's axis or plane that its angle is poorly defined",
-    "unresolved": "two paths on one pilot are too close to separate their angles and gains",
-}
+# Kernels pass a status as its index here. docs/blocks.md says what each means.
+STATUSES = (
+    "ok", "nan", "all_zero", "constant", "no_lock", "frozen_signs", "bad_antenna",
+    "too_many_paths", "poor_fit", "ambiguous", "endfire", "unresolved",
+)  # fmt: skip
+OK, NAN, ALL_ZERO, CONSTANT, NO_LOCK, FROZEN_SIGNS, BAD_ANTENNA = range(7)
+TOO_MANY_PATHS, POOR_FIT, AMBIGUOUS, ENDFIRE, UNRESOLVED = range(7, len(STATUSES))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,9 @@ from typing import Any
 from .compiler import kernel
 from .hypothesis import Hypothesis, direction_of
 from .manifold import Manifold, phase_spread, shifted
+from .noise import MOST_TRUSTED_NOISE
 from .pilot_table import PilotTable
-from .residual import MOST_TRUSTED_NOISE, Residual
+from .residual import Residual
 from .workspace import NEIGHBOUR_PHASE, Settings
 
 # A path whose score or Wald test passes the threshold by this factor needs no fit of its own.

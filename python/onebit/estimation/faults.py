@@ -5,8 +5,9 @@ import math
 from .compiler import kernel
 from .hypothesis import Hypothesis
 from .linear import entry, power_of
+from .noise import chi_square_limit
 from .pilot_table import PilotTable
-from .residual import Residual, chi_square_limit
+from .residual import Residual
 from .samples import Samples
 
 # The variance of relative gain error that divides broken antennas from the rest; a dead one has 1.

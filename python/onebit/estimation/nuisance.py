@@ -85,11 +85,9 @@ def linearise(
         for slot in range(signals if state.error_ridge > 0 else 0):
             accumulate(nuisance.ways[2 * ERROR + part], slot, (1 + 0j, 1j)[part], channel, slot)
 
-    response, spare, weights = (
-        nuisance.response[: 2 * slots],
-        flatten(nuisance.spare),
-        flatten(weight),
-    )
+    response = nuisance.response[: 2 * slots]
+    spare = flatten(nuisance.spare)
+    weights = flatten(weight)
     for k in range(_UNKNOWNS):
         if _ridge(hypothesis, k) > 0:
             multiply(basis, True, nuisance.ways[k, : 2 * slots], nuisance.spare)

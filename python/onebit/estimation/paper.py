@@ -6,16 +6,16 @@ import numpy as np
 
 from .column_solvers import LINE_SOLVERS
 from .compiler import Entry, kernel
+from .estimate import BAD_ANTENNA
 from .gamp import Schedule, forget_channel, run_gamp, update_channel
 from .geometry import Geometry
 from .hypothesis import Hypothesis, add_path, direction_of, start_empty
 from .linear import clear, dot, inner, power_of, scale
 from .manifold import Manifold, dot3, steer, tangents
 from .pilot_table import PilotTable
-from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
-from .samples import NAN, OK, SIGNS, load_frame
+from .report import Reports, admit, fold_aliases, noise_deviation, report
+from .samples import SIGNS
 from .search import scan, strongest
-from .special import is_finite
 from .verdict import judge_directions
 from .workspace import Settings, Workspace
 
@@ -74,12 +74,7 @@ def _find_columns(
 ) -> bool:
     """Steps 1 to 3 for one frame, with Newton's method. Return whether the frame is usable."""
     samples, gamp, search, power = work.samples, work.gamp, work.search, powers[0]
-    status = load_frame(
-        frames[0], settings.bits, settings.step, settings.used, pilots.steady, samples
-    )
-    if status != OK or not is_finite(power):
-        absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
-        report_nothing(reports.summary[0], NAN if status == OK else status, absolute)
+    if not admit(frames[0], power, pilots, settings, samples, reports.summary[0]):
         return False
 
     facts = samples.facts[0]
@@ -148,7 +143,7 @@ def _finish(
     summary = reports.summary[0]
     summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
     summary.bad_antenna = facts.broken
-    summary.status = judge_directions(manifold, current)
+    summary.status = BAD_ANTENNA if facts.broken >= 0 else judge_directions(manifold, current)
 
 
 @kernel

@@ -70,19 +70,15 @@ def denoise(prior: Prior, noisy: np.ndarray, noise: float, out: np.ndarray) -> f
         component, share = prior.components[index], shares[index]
         pull = component.variance / (component.variance + noise)
         mean_real, mean_imag = f32(component.mean.real), f32(component.mean.imag)
-        kept, count, shift_real, shift_imag, scatter = (
-            f32(index > 0),
-            f32(0),
-            f32(0),
-            f32(0),
-            f32(0),
-        )
+        kept = f32(index > 0)
+        count = f32(0)
+        shift_real = f32(0)
+        shift_imag = f32(0)
+        scatter = f32(0)
         for n in range(real.size):
-            x, y, part = (
-                f32(pull) * (real[n] - mean_real),
-                f32(pull) * (imag[n] - mean_imag),
-                share[n],
-            )
+            x = f32(pull) * (real[n] - mean_real)
+            y = f32(pull) * (imag[n] - mean_imag)
+            part = share[n]
             out_real[n] = (out_real[n] if kept else f32(0)) + part * (mean_real + x)
             out_imag[n] = (out_imag[n] if kept else f32(0)) + part * (mean_imag + y)
             count, scatter = count + part, scatter + part * (x * x + y * y)
@@ -118,11 +114,9 @@ def _fill_shares(prior: Prior, real: np.ndarray, imag: np.ndarray, noise: float)
             component = prior.components[index]
             weight, mean, variance = component.weight, component.mean, component.variance + noise
             spike -= weight
-        height, sharpness, share = (
-            f32(math.log(weight / variance)),
-            f32(1 / variance),
-            shares[index],
-        )
+        height = f32(math.log(weight / variance))
+        sharpness = f32(1 / variance)
+        share = shares[index]
         for n in range(real.size):
             x, y = real[n] - f32(mean.real), imag[n] - f32(mean.imag)
             share[n] = height - sharpness * (x * x + y * y)
@@ -130,12 +124,10 @@ def _fill_shares(prior: Prior, real: np.ndarray, imag: np.ndarray, noise: float)
     first, second, third, zero = shares[0], shares[1], shares[2], shares[COMPONENTS]
     for n in range(real.size):
         top = max(max(first[n], second[n]), max(third[n], zero[n]))
-        a, b, c, d = (
-            exp(first[n] - top),
-            exp(second[n] - top),
-            exp(third[n] - top),
-            exp(zero[n] - top),
-        )
+        a = exp(first[n] - top)
+        b = exp(second[n] - top)
+        c = exp(third[n] - top)
+        d = exp(zero[n] - top)
         scale = prior.is_bin[n] / (a + b + c + d)
         first[n], second[n], third[n], zero[n] = a * scale, b * scale, c * scale, d * scale
 

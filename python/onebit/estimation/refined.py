@@ -12,11 +12,10 @@ from .hypothesis import add_path, start_empty
 from .manifold import Manifold
 from .order import select_paths
 from .pilot_table import PilotTable
-from .report import Reports, fold_aliases, noise_deviation, report, report_nothing
-from .samples import NAN, OK, SIGNS, load_frame
+from .report import Reports, admit, fold_aliases, noise_deviation, report
+from .samples import SIGNS
 from .scattering import add_scattering
 from .search import CANDIDATE_TOLERANCE, scan, strongest
-from .special import is_finite
 from .verdict import judge
 from .workspace import Settings, Workspace
 
@@ -37,12 +36,7 @@ def estimate_frames(
     samples, current, residual = work.samples, work.current, work.residual
     for index in range(len(frames)):
         power, summary = powers[index], reports.summary[index]
-        status = load_frame(
-            frames[index], settings.bits, settings.step, settings.used, pilots.steady, samples
-        )
-        if status != OK or not is_finite(power):
-            absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
-            report_nothing(summary, NAN if status == OK else status, absolute)
+        if not admit(frames[index], power, pilots, settings, samples, summary):
             continue
 
         find_candidates(manifold, pilots, settings, work)

@@ -8,14 +8,15 @@ import numpy as np
 
 from .compiler import inline, kernel
 from .error_bars import angle_deviations, nearest_visible
-from .estimate import NO_SIGNAL_DB, STATUSES, Estimate
+from .estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
 from .hypothesis import Hypothesis, direction_of, point
 from .linear import entry, power_of
 from .manifold import Manifold, angles, dot3, lobe, shifted
 from .pilot_table import PilotTable
-from .samples import SIGNS
+from .samples import SIGNS, Samples, load_frame
+from .special import is_finite
+from .workspace import Settings
 
-_STATUS_NAMES = tuple(STATUSES)
 _SUMMARY = np.dtype(
     [
         ("count", "i8"),
@@ -72,16 +73,29 @@ def as_estimates(reports: Reports) -> list[Estimate]:
                 snr_db,
                 fit,
                 bad_antenna,
-                _STATUS_NAMES[status],
+                STATUSES[status],
             )
         )
     return estimates
 
 
 @kernel
-def report_nothing(summary: Any, status: int, absolute: bool) -> None:
-    summary.count, summary.absolute, summary.snr_db = 0, absolute, NO_SIGNAL_DB
-    summary.fit, summary.bad_antenna, summary.status = 0.0, -1, status
+def admit(
+    frame: np.ndarray,
+    power: float,
+    pilots: PilotTable,
+    settings: Settings,
+    samples: Samples,
+    summary: Any,
+) -> bool:
+    """Load a frame, or else report why it is unusable."""
+    status = load_frame(frame, settings.bits, settings.step, settings.used, pilots.steady, samples)
+    if status == OK and is_finite(power):
+        return True
+    summary.count, summary.snr_db, summary.fit, summary.bad_antenna = 0, NO_SIGNAL_DB, 0.0, -1
+    summary.absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
+    summary.status = NAN if status == OK else status
+    return False
 
 
 @kernel
@@ -141,10 +155,8 @@ def report(
             out[0, rank], out[2, rank] = 0.0, 180.0
         to_origin = cmath.exp(-2j * math.pi * dot3(manifold.centre, direction))
         scale = unit / (pilots.amplitude[path.pilot] * manifold.gain_rms)
-        reports.pilot[index, rank], reports.gain[index, rank] = (
-            path.pilot,
-            scale * to_origin * path.gain,
-        )
+        reports.pilot[index, rank] = path.pilot
+        reports.gain[index, rank] = scale * to_origin * path.gain
 
 
 @kernel

@@ -3,26 +3,22 @@
 Signs make harmonics, but the fitted likelihood expects them, so its gradient shows no ghosts.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
 
 from .compiler import inline, kernel
-from .fit import pair_information, weigh_row
+from .equations import pair_information
 from .hypothesis import BIAS, Hypothesis, direction_of, paths_on, write_column
 from .lanes import aligned_zeros, padded
-from .linear import accumulate, clear, dot, inner, multiply, power_of
-from .manifold import Manifold, differentiate, shifted, steer, tangents
+from .linear import accumulate, clear, dot, multiply
+from .manifold import Manifold, steer
+from .noise import chi_square_limit, common_noise, interference, mean_power, measure_colour
 from .pilot_table import PilotTable
 from .samples import Samples
 from .search import Search, scan
-
-# |correlation|² times the sample count: white noise exceeds this once in 160,000 lags.
-_CORRELATED = 12.0
-# Paths that are still missing look like more noise, so growth trusts that only up to this factor.
-MOST_TRUSTED_NOISE = 4.0
+from .split_score import score_split
 
 _COLUMN = np.dtype(
     [
@@ -79,14 +75,6 @@ def new_residual(manifold: Manifold, pilots: PilotTable, sigmas: float) -> Resid
 
 
 @inline
-def chi_square_limit(freedom: float, sigmas: float) -> float:
-    """Wilson and Hilferty's quantile of χ², for a normal deviate."""
-    variance = 2 / (9 * freedom)
-    root = 1 - variance + sigmas * math.sqrt(variance)
-    return freedom * root * root * root
-
-
-@inline
 def relative_error(column: Any, antennas: int) -> float:
     """The variance of the antennas' relative gain errors that would explain a column's excess."""
     return column.excess * 2 * antennas / (column.freedom * column.energy) if column.paths else 0.0
@@ -105,7 +93,7 @@ def examine(
     count = pilots.size
     multiply(pilots.basis, False, samples.score, residual.gradient)
     scan(search, residual.gradient[: 2 * count])
-    _measure_colour(pilots, samples, residual)
+    measure_colour(pilots, samples, residual.columns)
     _measure_shared_phase(samples, hypothesis, residual)
     residual.total_power[0] = mean_power(samples.mean, manifold.antennas)
     for m in range(len(residual.antenna_misfit)):
@@ -129,41 +117,11 @@ def examine(
             path = hypothesis.paths[k]
             if path.pilot == p:
                 steer(manifold, direction_of(path), search.waves, 0)
-                path.interference = _interference(samples, search.waves, column.information)
-                _score_split(manifold, search.waves, residual, path)
+                path.interference = interference(samples, search.waves, column.information)
+                score_split(manifold, search.waves, residual, path)
                 path.tested = False
     accumulate(residual.channel, count, 1 + 0j, hypothesis.nuisance, BIAS)
-    residual.floor[0] = _common_noise(residual.columns[:count])
-
-
-@kernel
-def _common_noise(columns: np.ndarray) -> float:
-    """The median misfit per degree of freedom, beyond each pilot's best peak.
-
-    It catches what the noise's correlation misses, such as transmitters that have no pilot here.
-    """
-    median = MOST_TRUSTED_NOISE
-    for p in range(len(columns)):
-        level, below = _dispersion(columns[p]), 0
-        if level < median:
-            for q in range(len(columns)):
-                below += _dispersion(columns[q]) <= level
-            median = level if 2 * below >= len(columns) else median
-    is_clear = len(columns) >= 4 and median > 1 + 6 / math.sqrt(len(columns) * columns[0].freedom)
-    return median if is_clear else 1.0
-
-
-@inline
-def _dispersion(column: Any) -> float:
-    return (column.misfit - 2 * column.score) / column.freedom
-
-
-@kernel
-def mean_power(planes: np.ndarray, antennas: int) -> float:
-    total = 0.0
-    for row in range(len(planes) // 2):
-        total += dot(planes, row, planes, row)
-    return total / (antennas * (len(planes) // 2))
+    residual.floor[0] = common_noise(residual.columns[:count])
 
 
 @inline
@@ -200,11 +158,8 @@ def _measure_column(manifold: Manifold, residual: Residual, p: int) -> None:
         total_misfit, total_energy = total_misfit + misfit, total_energy + energy
         misfits[m] = misfit
     column.information, column.energy = total, total_energy
-    column.misfit, column.phase_misfit, column.phase_energy = (
-        total_misfit,
-        phase_misfit,
-        phase_energy,
-    )
+    column.phase_misfit, column.phase_energy = phase_misfit, phase_energy
+    column.misfit = total_misfit
     if column.paths:
         for m in range(x.size):
             residual.antenna_misfit[m] += misfits[m] / f32(column.colour)
@@ -226,72 +181,3 @@ def _measure_shared_phase(samples: Samples, hypothesis: Hypothesis, residual: Re
     for m in range(slope.size):
         misfit, energy = misfit + slope[m] ** 2 / (information[m] + 1e-20), energy + information[m]
     residual.shared_phase[0], residual.shared_phase[1] = misfit, energy
-
-
-@kernel
-def _measure_colour(pilots: PilotTable, samples: Samples, residual: Residual) -> None:
-    """colour = 1 + 2 Re Σ_lag (the residual's correlation) conj(the pilot's), but at least 1."""
-    score, snapshots = samples.score, len(samples.score) // 2
-    energy = mean_power(score, 1) * snapshots
-    for p in range(pilots.size + 1):
-        residual.columns[p].colour = 1.0
-    quiet_lags = 0
-    for lag in range(1, pilots.autocorrelation.shape[1] + 1):
-        correlation = 0j
-        for t in range(lag, snapshots):
-            correlation += inner(score, t - lag, score, t)
-        correlation /= energy + 1e-300
-        if power_of(correlation) * snapshots * samples.facts[0].antennas > _CORRELATED:
-            quiet_lags = 0
-            for p in range(pilots.size + 1):
-                match = correlation * pilots.autocorrelation[p, lag - 1].conjugate()
-                residual.columns[p].colour += 2 * match.real
-        else:
-            quiet_lags += 1
-            if quiet_lags > 1 + lag // 2:
-                break
-    for p in range(pilots.size + 1):
-        residual.columns[p].colour = max(residual.columns[p].colour, 1.0)
-
-
-@kernel
-def _interference(samples: Samples, waves: np.ndarray, information: float) -> float:
-    """The residual's power in the direction of the first wave, over the noise's; or 1."""
-    snapshots, energy = len(samples.score) // 2, 0.0
-    for t in range(snapshots):
-        energy += power_of(inner(waves, 0, samples.score, t))
-    ratio = energy / (2 * information)
-    return ratio if 2 * snapshots * ratio > chi_square_limit(2.0 * snapshots, 3.0) else 1.0
-
-
-@kernel
-def _score_split(manifold: Manifold, waves: np.ndarray, residual: Residual, path: Any) -> None:
-    """Test for the second derivative of the first wave, which two close paths leave behind."""
-    along, across = tangents(manifold, direction_of(path))
-    path.split_score = path.split_angle = 0.0
-    for index in range(1 if manifold.freedom == 1 else 4):
-        angle, score = index * math.pi / 4, 0.0
-        way = shifted(shifted((0.0, 0.0, 0.0), math.cos(angle), along), math.sin(angle), across)
-        # Signs tell more of a wave's phase than of its amplitude, so test the two apart.
-        for factor in (path.gain, 1j * path.gain):
-            clear(waves[2:4])
-            accumulate(waves, 1, factor, waves, 0)
-            differentiate(manifold, way, -1j, waves, 1, 2)
-            differentiate(manifold, way, -1j, waves, 2, 3)
-            score += _curvature_score(waves, residual, path.pilot)
-        if score > path.split_score:
-            path.split_score, path.split_angle = score, angle
-
-
-@kernel
-def _curvature_score(waves: np.ndarray, residual: Residual, pilot: int) -> float:
-    """Waves 1 to 3 are c, c x and c x². Score the part of the last that the others do not span."""
-    weighted = residual.weighted
-    weigh_row(residual.information, waves, 1, weighted, 0)
-    zeroth, first = dot(weighted, 0, waves, 1), dot(weighted, 0, waves, 2)
-    weigh_row(residual.information, waves, 3, weighted, 0)
-    second, third = dot(weighted, 0, waves, 1), dot(weighted, 0, waves, 2)
-    fourth, skew = dot(weighted, 0, waves, 3), third - first * second / zeroth
-    novel = fourth - second * second / zeroth - skew * skew / (second - first * first / zeroth)
-    slope = dot(waves, 3, residual.gradient, pilot)
-    return slope * slope / (2 * novel) if novel > 1e-4 * fourth else 0.0

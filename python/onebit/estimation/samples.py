@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiler import inline, kernel
-from .estimate import STATUSES
+from .estimate import ALL_ZERO, CONSTANT, NAN, OK
 from .lanes import aligned_zeros, flatten, padded
 from .special import is_finite
 
 SIGNS, CELLS, EXACT = range(3)
-OK, NAN, ALL_ZERO, CONSTANT = map(list(STATUSES).index, ("ok", "nan", "all_zero", "constant"))
 
 # With fewer snapshots a working antenna can keep its signs by chance.
 _SNAPSHOTS_TO_CALL_STUCK = 16

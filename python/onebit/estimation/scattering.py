@@ -6,8 +6,9 @@ from .compiler import kernel
 from .gamp import Gamp, Schedule, run_gamp, update_channel
 from .linear import clear, copy, dot, multiply, scale
 from .manifold import Manifold
+from .noise import chi_square_limit, mean_power
 from .pilot_table import PilotTable
-from .residual import Residual, chi_square_limit, mean_power
+from .residual import Residual
 from .samples import SIGNS
 from .special import is_finite
 from .workspace import Workspace

@@ -4,18 +4,22 @@ import math
 from typing import Any
 
 from .compiler import inline, kernel
-from .estimate import STATUSES
+from .estimate import (
+    AMBIGUOUS,
+    BAD_ANTENNA,
+    ENDFIRE,
+    FROZEN_SIGNS,
+    OK,
+    POOR_FIT,
+    TOO_MANY_PATHS,
+    UNRESOLVED,
+)
 from .hypothesis import Hypothesis, direction_of
 from .linear import power_of
 from .manifold import Manifold, distance_outside, dot3, lobe, shifted
 from .residual import Residual, relative_error
-from .samples import CELLS, OK, SIGNS, Samples
+from .samples import CELLS, SIGNS, Samples
 from .workspace import Settings
-
-_code = list(STATUSES).index
-_FROZEN, _BAD_ANTENNA, _POOR_FIT = _code("frozen_signs"), _code("bad_antenna"), _code("poor_fit")
-_TOO_MANY, _AMBIGUOUS = _code("too_many_paths"), _code("ambiguous")
-_ENDFIRE, _UNRESOLVED = _code("endfire"), _code("unresolved")
 
 # Variances: of the phases under a stale calibration, and of relative gains on any one pilot.
 _STALE, _UNLIKE_A_WAVE = math.radians(12) ** 2, 0.5
@@ -44,11 +48,8 @@ def judge(
         error = relative_error(column, antennas)
         explained, unexplained = explained + column.energy, unexplained + column.excess
         is_stale |= error > _UNLIKE_A_WAVE
-        phase_excess += (
-            (column.excess > 0)
-            * (column.phase_misfit - column.colour * antennas)
-            * (column.paths > 0)
-        )
+        if column.paths and column.excess > 0:
+            phase_excess += column.phase_misfit - column.colour * antennas
         phase_energy += column.phase_energy
         is_full = column.paths == settings.paths_per_pilot > 1
         is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
@@ -63,13 +64,13 @@ def judge(
     summary.bad_antenna = facts.broken
 
     if _is_frozen(manifold, samples, hypothesis):
-        summary.status = _FROZEN
+        summary.status = FROZEN_SIGNS
     elif summary.bad_antenna >= 0:
-        summary.status = _BAD_ANTENNA
+        summary.status = BAD_ANTENNA
     elif is_crowded:
-        summary.status = _TOO_MANY
+        summary.status = TOO_MANY_PATHS
     elif is_stale or summary.fit < _LEAST_FIT:
-        summary.status = _POOR_FIT
+        summary.status = POOR_FIT
     else:
         summary.status = judge_directions(manifold, hypothesis)
 
@@ -93,16 +94,16 @@ def judge_directions(manifold: Manifold, hypothesis: Hypothesis) -> int:
         path, direction = paths[k], direction_of(paths[k])
         margin = _SIGMAS * math.sqrt(path.variance_along + path.variance_across)
         if manifold.rank == 1 and abs(direction[0]) + margin > manifold.radius:
-            return _ENDFIRE
+            return ENDFIRE
         if path.mirror_lead < _CLEAR_LEAD:
-            return _AMBIGUOUS
+            return AMBIGUOUS
         for index in range(len(manifold.lobes)):
             shift, pattern = lobe(manifold, index)
             is_visible = distance_outside(manifold, shifted(direction, 1.0, shift)) < margin
             if is_visible and path.strength * (1 - power_of(pattern)) < _CLEAR_LEAD:
-                return _AMBIGUOUS
+                return AMBIGUOUS
         for j in range(hypothesis.state[0].count):
             gap = shifted(direction, -1.0, direction_of(paths[j]))
             if j != k and paths[j].pilot == path.pilot and dot3(gap, gap) < margin * margin:
-                status = _UNRESOLVED
+                status = UNRESOLVED
     return status

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..model.quantizer import Quantizer
-from .fit import Fit, new_fit
+from .equations import Fit, new_fit
 from .gamp import NOISE_FLOOR, Gamp, new_gamp
 from .geometry import Geometry
 from .hypothesis import Hypothesis, new_hypothesis

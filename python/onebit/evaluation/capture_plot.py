@@ -60,10 +60,8 @@ class CapturePlot:
             f"{self._title}: {self._seen} frames{thinned}; bars are two standard deviations"
         )
         for rank, pilot in enumerate(np.unique(paths[:, 0]).astype(int)):
-            own, colour = (
-                paths[:, 0] == pilot,
-                pilot_colour(rank if paths[:, 0].max() > 11 else pilot),
-            )
+            own = paths[:, 0] == pilot
+            colour = pilot_colour(rank if paths[:, 0].max() > 11 else pilot)
             for name, column in zip(rows[:-1], (1, 3), strict=False):
                 bars = {"elinewidth": 0.8, "errorevery": 1 + int(own.sum()) // _MOST_BARS}
                 axes[name].errorbar(
