@@ -62,6 +62,19 @@ def test_a_wrong_direction_warns_and_a_silent_pilot_is_refused():
         calibrate([(0, 20, 1)], [Path(0, 20), Path(2, 0)])
 
 
+def test_frozen_signs_warn_and_dither_mends_them():
+    tone = np.ones((1, 4096))
+    frame = line_frame(np.random.default_rng(0), 10, tone, [(0, 20, 100)], GAINS / abs(GAINS))
+    frozen, thawed = (
+        Calibrator(Array.ula(10), tone, [Path(0, 20)], dither=d) for d in (False, True)
+    )
+    frozen.push(frame)
+    thawed.push(frame)
+    with pytest.warns(UserWarning, match="add dither"):
+        frozen.finish()
+    assert np.degrees(np.angle(thawed.finish().gains / GAINS * GAINS[0])) == pytest.approx(0, abs=4)
+
+
 def test_bad_frames_are_passed_over():
     calibrator = Calibrator(Array.ula(10), PILOTS, [Path(0, 20)])
     calibrator.push(np.vstack([np.zeros((64, 10), complex), noise(RNG, 64, 10) * np.nan]))

@@ -92,6 +92,13 @@ def test_no_swap_passes_for_ok(pair):
     assert Estimator(Array.ula(8), pilots).estimate(frame).status != "ok"
 
 
+def test_the_papers_method_also_names_a_stuck_antenna():
+    pilots = zadoff_chu(64, 2)
+    frame = line_frame(np.random.default_rng(0), 12, pilots, [(0, 20, 2)]) * (np.arange(12) != 4)
+    found = Estimator(Array.ula(12), pilots, method="paper").estimate(frame)
+    assert (found.status, found.bad_antenna) == ("bad_antenna", 4)
+
+
 def test_an_antenna_of_zero_gain_is_ignored():
     pilots, gains = zadoff_chu(64, 2), np.r_[1, 1, 0, np.ones(9)]
     frame = line_frame(np.random.default_rng(0), 12, pilots, [(0, 20, 2)])
@@ -120,7 +127,7 @@ def test_a_strong_tone_is_flagged_and_dither_thaws_it():
     frozen, thawed = (
         [r.estimate for r in Receiver(estimator, dither=d).push(stream)] for d in (False, True)
     )
-    assert {e.status for e in frozen} <= {"frozen_signs", "constant"}
+    assert {e.status for e in frozen} == {"frozen_signs"}
     assert {e.status for e in thawed} == {"ok"}
     assert rms(np.concatenate([e.azimuth_deg for e in thawed]) - azimuths) < 0.5
 

@@ -19,7 +19,7 @@ _ROUNDS, _SETTLED = 40, 2e-3
 _RIDGE = 1e-4
 # How far above what noise gives a transmitter's energy must be. Real noise is not white.
 _HEARD = 2.0
-_LEAST_FIT = 0.8
+_LEAST_FIT, _LARGEST_DEVIATION = 0.8, 10.0
 
 
 def fit_gains(
@@ -59,9 +59,14 @@ def fit_gains(
     magnitudes = _shrink(abs(gains), variances[:, 0] * abs(gains) ** 2)
     reference = np.argmax(magnitudes > 0.3)
     gains = magnitudes * np.exp(1j * (np.angle(gains) - np.angle(gains[reference])))
-    return Calibration(
-        gains, np.minimum(np.degrees(np.sqrt(variances[:, 1])), 180), fit, len(frames)
-    )
+    deviations = np.minimum(np.degrees(np.sqrt(variances[:, 1])), 180)
+    if np.median(deviations) > _LARGEST_DEVIATION:
+        warnings.warn(
+            f"the phases are known only to {np.median(deviations):.0f} degrees: record more, "
+            "or add dither if the signal is strong and steady",
+            stacklevel=3,
+        )
+    return Calibration(gains, deviations, fit, len(frames))
 
 
 def _first_guess(

@@ -132,7 +132,8 @@ def _mark_live(samples: Samples, used: np.ndarray, steady: bool) -> int:
                 live[0, m] = 1
                 facts.antennas += 1
     facts.frozen_share = frozen / streams if snapshots >= _SNAPSHOTS_TO_CALL_STUCK else 0.0
-    if frozen == streams and (alike or (snapshots > 1 and not steady)):
+    # Under a steady pilot, cells that never change are a strong signal's; exact values are not.
+    if frozen == streams and (not steady or (alike and facts.kind == EXACT)):
         return CONSTANT
 
     energy = 0.0
