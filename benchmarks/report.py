@@ -29,6 +29,7 @@ def main() -> None:
         "threads": library.threads,
         "scaling": library.scaling,
         "tart": partial(library.tart, options.tart),
+        "sync": partial(library.sync, options.tart),
         "throughput": flowgraphs.throughput,
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),

@@ -83,8 +83,8 @@ def _spgl1(scene: Scene, signs: np.ndarray, **target: float) -> np.ndarray:
 RIVALS: dict[str, tuple[Rival, tuple[float, ...]]] = {
     "least squares": (least_squares, (1.0,)),
     "BIHT": (biht, (0.05, 0.15, 0.4, 1.0)),
-    "LASSO": (lasso, (0.2, 0.4, 0.7, 0.95)),
-    "BPDN": (bpdn, (0.6, 0.85, 0.95, 0.995)),
+    "LASSO": (lasso, (0.2, 0.4, 0.7, 0.95, 0.999)),
+    "BPDN": (bpdn, (0.6, 0.85, 0.95, 0.995, 0.99999)),
 }
 
 
