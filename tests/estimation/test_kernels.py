@@ -1,7 +1,5 @@
 """Each tuned kernel against its literal twin."""
 
-import re
-
 import numba
 import numpy as np
 import pytest
@@ -89,7 +87,7 @@ def test_likelihood_loops_vectorise():
     ):
         alone = compiled(loop.py_func)
         alone(block, *extras)
-        assert re.search(r"fmul [\w ]*<\d+ x float>", alone.inspect_llvm(alone.signatures[0]))
+        assert "vector.body" in alone.inspect_llvm(alone.signatures[0])
 
 
 @compiled

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core.compiler import Compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -28,6 +29,10 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+
+# Older LLVM leaves a loop scalar if it must check more than eight pairs of arrays for overlap.
+if llvm.llvm_version_info < (15,):
+    llvm.set_option("", "-runtime-memory-check-threshold=32")
 
 
 def kernel(function: _Function) -> _Function:
