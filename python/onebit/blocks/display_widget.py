@@ -9,6 +9,7 @@ from PyQt5.QtCore import QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
+from ..capture.results import status_label
 from .display_plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
 
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
@@ -97,7 +98,7 @@ class BearingWidget(QWidget):
         if reading is None:
             canvas.text(box, "waiting for estimates", Qt.AlignRight, canvas.faint)
             return
-        status = reading.status + f" {reading.bad_antenna}" * (reading.status == "bad_antenna")
+        status = status_label(reading.status, reading.bad_antenna)
         status += f", {silence:.0f} s ago" * (silence > _STALE)
         width = canvas.text(
             box, status, Qt.AlignRight, _GOOD if status == "ok" else _BAD, bold=True

@@ -97,12 +97,13 @@ class BurstFramer:
         for start in range(first, end, hop):
             count = min(hop, end - start)
             samples = self._rest.between(start, start + count + length - 1)
-            total = _moving_sum(energy_of(samples.astype(complex), axis=1), length)
+            precise, largest = samples.astype(complex), float(abs(samples).max() or 1)
+            total = _moving_sum(energy_of(precise, axis=1), length)
             floor = 1e-5 * total.max() + 1e-300
             if self._matcher.removes_dc:
-                total -= energy_of(_moving_sum(samples.astype(complex), length), axis=1) / length
-            spectrum = fft.fft(samples.T / np.float32(abs(samples).max() or 1), self._size)
-            total = np.maximum(total, floor) / float(abs(samples).max() or 1) ** 2
+                total -= energy_of(_moving_sum(precise, length), axis=1) / length
+            spectrum = fft.fft(samples.T / np.float32(largest), self._size)
+            total = np.maximum(total, floor) / largest**2
             out = scores[start - first :][:count]
             for filters in self._filters:
                 parts = fft.ifft(filters[:, None] * spectrum, overwrite_x=True).view(np.float32)
@@ -112,6 +113,10 @@ class BurstFramer:
                 out[:, 1] += np.maximum(share - self._gate, 0)
         return scores
 
+    def _joint(self, scores: np.ndarray) -> np.ndarray:
+        """All pilots' score together, at the offsets where one of them triggers."""
+        return np.where(scores[:, 0] > self._trigger, scores[:, 1], 0)
+
     def _next_peak(self, look_ahead: bool) -> int | None:
         """Move the cursor to the first trigger. Return the peak that no later overlap beats."""
         scores = self._scores.between(self._cursor, self._scores.end).reshape(-1, 2)
@@ -119,7 +124,7 @@ class BurstFramer:
         self._cursor += int(triggers[0]) if triggers.size else len(scores)
         if not triggers.size:
             return None
-        joint = np.where(scores[:, 0] > self._trigger, scores[:, 1], 0)[triggers[0] :]
+        joint = self._joint(scores[triggers[0] :])
         peak = 0
         while step := int(np.argmax(joint[peak : peak + self._length])):
             peak += step
@@ -132,7 +137,7 @@ class BurstFramer:
         end = min(peak + length // 2 + 1, self._scores.end)
         near = self._scores.between(first, end)
         # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
-        joint = np.where(near[:, 0] > self._trigger, near[:, 1], 0)
+        joint = self._joint(near)
         rivals = np.argsort(-joint, kind="stable")[:_MOST_RIVALS]
         rivals = rivals[joint[rivals] >= _RIVAL_SHARE * joint[peak - first]]
         offsets = [first + int(rival) for rival in rivals]

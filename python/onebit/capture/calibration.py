@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.array import Array, as_array
 from ..model.checks import finite_array, real_number, whole_number
-from .files import PathLike, naming, parse_json, read_npy, read_text, replacing
+from .files import PathLike, for_json, naming, parse_json, read_npy, read_text, replacing
 
 FORMAT, VERSION = "gr-onebit calibration", 1
 MAX_CALIBRATION_BYTES = 2**24
@@ -63,7 +63,7 @@ class Calibration:
         content = {
             "format": FORMAT,
             "version": VERSION,
-            "gains": np.c_[self.gains.real, self.gains.imag].tolist(),
+            "gains": for_json(self.gains),
             "phase_std_deg": None if self.phase_std_deg is None else self.phase_std_deg.tolist(),
             "fit": self.fit,
             "frames": self.frames,

@@ -54,7 +54,7 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: Path, limit: int) -> str:
     file_size(path, limit)
     return decode(path.read_bytes())
 
@@ -64,6 +64,15 @@ def parse_json(name: object, text: str) -> Any:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is not valid JSON: {error}") from None
+
+
+def for_json(value: Any) -> Any:
+    """NumPy's values as lists and Python numbers, with a complex number as [re, im]."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return value
+    if np.iscomplexobj(value):
+        value = np.stack([value.real, value.imag], axis=-1)
+    return value.tolist()
 
 
 def read_npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:

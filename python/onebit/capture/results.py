@@ -8,6 +8,7 @@ import numpy as np
 
 from ..estimation.estimate import Estimate
 from ..model.checks import one_of
+from .files import for_json
 
 FORMAT_VERSION = 1
 FORMATS = ("table", "json", "csv")
@@ -54,6 +55,10 @@ def as_record(
     }
 
 
+def status_label(status: str, bad_antenna: int) -> str:
+    return f"{status} {bad_antenna}" if status == "bad_antenna" else status
+
+
 class ResultWriter:
     """Writes one record at a time.
 
@@ -78,16 +83,16 @@ class ResultWriter:
         self._needs_heading = with_header
 
     def _write_json(self, record: Record) -> None:
-        shown = {key: _plain(value) for key, value in record.items() if key != "channel"}
+        shown = {key: for_json(value) for key, value in record.items() if key != "channel"}
         if self._with_channel and "channel" in record:
-            shown["channel"] = _plain(np.reshape(record["channel"], (record["num_antennas"], -1)))
+            shown["channel"] = for_json(np.reshape(record["channel"], (record["num_antennas"], -1)))
         self._file.write(json.dumps(shown, allow_nan=False) + "\n")
 
     def _write_csv(self, record: Record) -> None:
         """A row for each path; a frame without one still gets a row."""
         common = {key: value for key, value in record.items() if key not in _PATH_KEYS}
         for k, gain in enumerate(record["gain"]):
-            path = {key: _plain(record[key][k]) for key in _PATH_KEYS if key in record}
+            path = {key: for_json(record[key][k]) for key in _PATH_KEYS if key in record}
             self._csv.writerow(
                 common | path | {"gain_re": float(gain.real), "gain_im": float(gain.imag)}
             )
@@ -103,9 +108,7 @@ class ResultWriter:
                 + f"{'delay':>9}{'carrier':>11}" * self._with_sync
                 + "\n"
             )
-        status = record["status"] + f" {record['bad_antenna']}" * (
-            record["status"] == "bad_antenna"
-        )
+        status = status_label(record["status"], record["bad_antenna"])
         lead = "{frame:6}{offset:10}{snr_db:8.1f}{fit:6.2f}  ".format(**record) + f"{status:<15}"
         if not record["num_paths"]:
             self._file.write(f"{lead}{'none':>5}\n")
@@ -120,12 +123,3 @@ class ResultWriter:
             if self._with_sync:
                 row += f"{record['delay'][k]:9.2f}{record['carrier_offset'][k]:+11.6f}"
             self._file.write(row + "\n")
-
-
-def _plain(value: Any) -> Any:
-    """Lists and Python numbers, with a complex number as [re, im]."""
-    if not isinstance(value, np.ndarray | np.generic):
-        return value
-    return (
-        np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value
-    ).tolist()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.quantizer import Quantizer
 from ..model.scene import Scene
-from .files import replacing
+from .files import for_json, replacing
 from .geometry import SPEED_OF_LIGHT
 from .sigmf_reader import schema_fault
 from .synthesis import Synthesis
@@ -53,7 +53,7 @@ def _metadata(
             "pilot": int(path.pilot),
             "azimuth_deg": path.azimuth_deg,
             "elevation_deg": path.elevation_deg,
-            "gain": _pairs(gain),
+            "gain": for_json(gain),
             "delay": synthesis.delays[path.pilot],
             "carrier_offset": synthesis.carriers[path.pilot],
         }
@@ -78,8 +78,8 @@ def _metadata(
                 "bits": quantizer.bits,
                 "step": quantizer.step,
                 "paths": paths,
-                "antenna_gains": _pairs(synthesis.gains),
-                "dc_bias": _pairs(synthesis.bias),
+                "antenna_gains": for_json(synthesis.gains),
+                "dc_bias": for_json(synthesis.bias),
             },
         },
         "captures": [
@@ -98,7 +98,3 @@ def _metadata(
             for offset in synthesis.burst_offsets
         ],
     }
-
-
-def _pairs(values: np.ndarray) -> list:
-    return np.stack([values.real, values.imag], axis=-1).tolist()
