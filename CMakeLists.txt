@@ -34,7 +34,10 @@ set_tests_properties(demo PROPERTIES PASS_REGULAR_EXPRESSION "(19[0-9]|200) of 2
 set(tests demo)
 python_succeeds(has_pytest "import pytest")
 if(has_pytest)
-    foreach(part model estimation capture blocks)
+    # One test a folder, but for those that need more than the installed module does.
+    file(GLOB folders RELATIVE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/tests/*)
+    list(FILTER folders EXCLUDE REGEX "^(cli|evaluation|project|support|__pycache__)$|[.]")
+    foreach(part ${folders})
         add_test(NAME ${part} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
                  COMMAND ${PYTHON_EXECUTABLE} -m pytest -p no:cacheprovider tests/${part})
         list(APPEND tests ${part})
