@@ -19,12 +19,12 @@ _LIBRARY = {
     "zadoff_chu": "model.pilots",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",
-    "Calibration": "capture.calibration",
-    "Calibrator": "capture.calibrator",
-    "Receiver": "capture.receiver",
-    "load_array": "capture.geometry",
-    "load_pilots": "capture.pilot_files",
-    "open_capture": "capture.reader",
+    "Calibration": "calibration.calibration",
+    "Calibrator": "calibration.calibrator",
+    "Receiver": "reception.receiver",
+    "load_array": "formats.geometry",
+    "load_pilots": "formats.pilot_files",
+    "open_capture": "formats.reader",
 }
 _BLOCKS = (
     "angle_stream",

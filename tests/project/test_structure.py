@@ -10,10 +10,23 @@ PACKAGE = ROOT / "python" / "onebit"
 MAY_IMPORT = {
     "model": set(),
     "estimation": {"model"},
-    "capture": {"model", "estimation"},
+    "sync": {"model"},
+    "formats": {"model", "estimation"},
+    "calibration": {"model", "sync", "formats"},
+    "reception": {"model", "estimation", "sync"},
     "evaluation": {"model", "estimation"},
-    "blocks": {"model", "estimation", "capture", "evaluation"},
-    "cli": {"model", "estimation", "capture", "evaluation", "blocks", ""},
+    "blocks": {"model", "estimation", "sync", "formats", "calibration", "reception", "evaluation"},
+    "cli": {
+        "model",
+        "estimation",
+        "sync",
+        "formats",
+        "calibration",
+        "reception",
+        "evaluation",
+        "blocks",
+        "",
+    },
 }
 
 

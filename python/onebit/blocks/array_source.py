@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..capture.files import PathLike
+from ..formats.files import PathLike
 from ..model.array import Array
 from ..model.checks import finite_array, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer

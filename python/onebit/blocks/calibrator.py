@@ -6,12 +6,12 @@ from pathlib import Path as FilePath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..capture.calibrator import Calibrator
-from ..capture.files import PathLike, check_writable
-from ..capture.front_end import MAX_CARRIER_OFFSET
+from ..calibration.calibrator import Calibrator
+from ..formats.files import PathLike, check_writable
 from ..model.array import Array
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..model.scene import Path
+from ..sync.front_end import MAX_CARRIER_OFFSET
 from .base import Sink
 from .messages import to_message
 from .ports import Ports, resolve_array, resolve_pilots

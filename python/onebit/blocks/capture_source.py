@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from ..capture.files import PathLike
-from ..capture.reader import open_capture
+from ..formats.files import PathLike
+from ..formats.reader import open_capture
 from ..model.array import Array
 from .base import WORK_DONE, Block
 from .ports import Ports

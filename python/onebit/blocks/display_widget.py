@@ -9,7 +9,7 @@ from PyQt5.QtCore import QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
-from ..capture.results import status_label
+from ..formats.results import status_label
 from .display_plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
 
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")

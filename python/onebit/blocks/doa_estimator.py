@@ -9,18 +9,18 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..capture.calibration import Calibration
-from ..capture.clock import Clock
-from ..capture.files import PathLike
-from ..capture.frames import Frame
-from ..capture.front_end import MAX_CARRIER_OFFSET, FrontEnd
-from ..capture.receiver import Reception, receive
-from ..capture.results import Record, as_record
+from ..calibration.calibration import Calibration
 from ..estimation.estimate import Estimate
 from ..estimation.estimator import Estimator
+from ..formats.clock import Clock
+from ..formats.files import PathLike
+from ..formats.results import Record, as_record
 from ..model.array import Array
 from ..model.checks import one_of, positive_number, real_number, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer
+from ..reception.receiver import Reception, receive
+from ..sync.frames import Frame
+from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .base import Sink
 from .messages import from_message, to_message
 from .overload import Helpers, Pace, Piece, Worker

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import IO, Any
 
-from ..capture.files import PathLike, check_writable
-from ..capture.results import ResultWriter
+from ..formats.files import PathLike, check_writable
+from ..formats.results import ResultWriter
 from ..model.checks import one_of
 from .base import Block
 from .messages import from_message

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..capture.frames import Frame
-from ..capture.receiver import Reception
+from ..reception.receiver import Reception
+from ..sync.frames import Frame
 
 _LONGEST_STOP = 0.5  # seconds
 _FRAMES_PER_JOB, _MOST_JOBS = 16, 3

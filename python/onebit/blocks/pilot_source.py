@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..capture.files import PathLike
+from ..formats.files import PathLike
 from ..model.checks import positive_number, whole_number
 from ..model.pilots import MAX_SNAPSHOTS
 from .base import WORK_DONE, Block

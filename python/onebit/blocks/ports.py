@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..capture.files import PathLike
-from ..capture.geometry import load_array
-from ..capture.pilot_files import load_pilots
-from ..capture.reader import open_capture
-from ..capture.sigmf_reader import is_sigmf
+from ..formats.files import PathLike
+from ..formats.geometry import load_array
+from ..formats.pilot_files import load_pilots
+from ..formats.reader import open_capture
+from ..formats.sigmf.reader import is_sigmf
 from ..model.array import MAX_ANTENNAS, Array, as_array
 from ..model.checks import one_of, whole_number
 from ..model.pilots import as_pilots

@@ -5,7 +5,7 @@ from typing import Any
 
 import pmt
 
-from ..capture.clock import Clock
+from ..formats.clock import Clock
 
 
 def read_tags(tags: Iterable[Any], shift: int, frame_tag: str | None, clock: Clock) -> list[int]:

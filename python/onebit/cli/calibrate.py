@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     import numpy as np
 
-    from ..capture.calibrator import Calibrator
+    from ..calibration.calibrator import Calibrator
     from ..model.scene import Path as Transmitter
 
     capture, pilots, quantizer = open_inputs(options)

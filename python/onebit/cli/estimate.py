@@ -20,8 +20,8 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..capture.reader import Capture
-    from ..capture.receiver import Receiver, Reception
+    from ..formats.reader import Capture
+    from ..reception.receiver import Receiver, Reception
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".jsonl": "json"}
 
@@ -84,9 +84,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..capture.calibration import Calibration
-    from ..capture.files import naming
-    from ..capture.results import ResultWriter, as_record
+    from ..calibration.calibration import Calibration
+    from ..formats.files import naming
+    from ..formats.results import ResultWriter, as_record
 
     capture, pilots, quantizer = open_inputs(options)
     array, plot = capture.array, None
@@ -102,8 +102,8 @@ def run(options: argparse.Namespace) -> None:
         plot = CapturePlot(options.plot, Path(options.capture[0]).name, capture.sample_rate)
 
     # Numba loads only once the files have proved sound.
-    from ..capture.receiver import Receiver
     from ..estimation.estimator import Estimator
+    from ..reception.receiver import Receiver
 
     estimator = Estimator(
         array,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import numpy as np
 
-    from ..capture.reader import Capture
+    from ..formats.reader import Capture
     from ..model.quantizer import Quantizer
 
 ARRAY_HELP = "ula:N[:SPACING], ura:COLUMNS:ROWS[:SPACING], uca:N[:RADIUS], or a CSV or JSON file"
@@ -92,9 +92,9 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
 
 def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quantizer]:
     """The capture, the pilots and the quantizer."""
-    from ..capture.levels import choose_quantizer
-    from ..capture.pilot_files import load_pilots
-    from ..capture.reader import open_capture
+    from ..formats.levels import choose_quantizer
+    from ..formats.pilot_files import load_pilots
+    from ..formats.reader import open_capture
 
     capture = open_capture(
         options.capture,
@@ -117,7 +117,7 @@ def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quant
 
 def check_output(path: Path, options: argparse.Namespace) -> None:
     """Refuse an output that cannot be written, or that would destroy an input."""
-    from ..capture.files import check_writable
+    from ..formats.files import check_writable
 
     inputs = [
         *options.capture,

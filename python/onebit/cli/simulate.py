@@ -82,11 +82,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..capture.geometry import load_array
-    from ..capture.pilot_files import load_pilots
-    from ..capture.sigmf_writer import write_recording
-    from ..capture.synthesis import Impairments, Synthesis
+    from ..formats.geometry import load_array
+    from ..formats.pilot_files import load_pilots
+    from ..formats.sigmf.writer import write_recording
     from ..model.checks import positive_number, real_number
+    from ..model.impairments import Impairments, Synthesis
     from ..model.quantizer import Quantizer
     from ..model.scene import PAPER_PATHS, Scene
     from ..model.scene import Path as Wave

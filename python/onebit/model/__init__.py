@@ -1,1 +1,4 @@
-"""What the signal is: arrays, pilots, quantizers, scenes and their bounds."""
+"""What the signal is: arrays, pilots, quantizers, scenes, impairments and bounds.
+
+May import: nothing.
+"""

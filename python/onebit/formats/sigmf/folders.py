@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from .files import MAX_TEXT_BYTES, check_size, decode, file_size, parse_json
+from ..files import MAX_TEXT_BYTES, check_size, decode, file_size, parse_json
 
 ARCHIVE_ENDINGS = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.checks import one_of, real_number, whole_number
+from ..model.pilots import SYNC_MODES
 from ..model.quantizer import Quantizer
 from ..model.scene import complex_noise
 from .burst import BurstFramer
@@ -13,7 +14,6 @@ from .frames import FixedFramer, Frame, Framer
 from .matching import Matcher
 from .periodic import Tracker
 
-SYNC_MODES = (None, "burst", "periodic")
 MAX_CARRIER_OFFSET = 0.005
 
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from ..model.checks import one_of, real_number, whole_number
-from ..model.pilots import delayed
-from ..model.scene import Scene, complex_noise
-from .front_end import SYNC_MODES
+from .checks import one_of, real_number, whole_number
+from .pilots import SYNC_MODES, delayed
+from .scene import Scene, complex_noise
 
 _CHUNK_SAMPLES = 2**16
 

@@ -16,8 +16,8 @@ from .clock import Clock
 from .files import PathLike, file_size, naming
 from .geometry import SPEED_OF_LIGHT, load_array
 from .matrix_files import open_mat, open_npy
-from .sigmf_folders import ARCHIVE_ERRORS
-from .sigmf_reader import Recording, is_sigmf, open_sigmf
+from .sigmf.folders import ARCHIVE_ERRORS
+from .sigmf.reader import Recording, is_sigmf, open_sigmf
 from .streams import ALIASES, Stream, part_type, whole_snapshots
 
 _CHUNK_SAMPLES = 2**18

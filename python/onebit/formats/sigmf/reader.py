@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import finite_array, positive_number, real_number, whole_number
-from .files import naming
-from .sigmf_folders import ARCHIVE_ENDINGS, Archive, Directory, Folder, read_object
-from .streams import Stream, part_type, whole_snapshots
+from ...model.checks import finite_array, positive_number, real_number, whole_number
+from ..files import naming
+from ..streams import Stream, part_type, whole_snapshots
+from .folders import ARCHIVE_ENDINGS, Archive, Directory, Folder, read_object
 
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 # Hashing more would hold up the first result.

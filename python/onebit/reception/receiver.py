@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..estimation.estimate import Estimate
 from ..estimation.estimator import Estimator
-from .frames import Frame
-from .front_end import MAX_CARRIER_OFFSET, FrontEnd
+from ..sync.frames import Frame
+from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .locked import estimate_locked
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.quantizer import Quantizer
-from ..model.scene import Scene
-from .files import for_json, replacing
-from .geometry import SPEED_OF_LIGHT
-from .sigmf_reader import schema_fault
-from .synthesis import Synthesis
+from ...model.impairments import Synthesis
+from ...model.quantizer import Quantizer
+from ...model.scene import Scene
+from ..files import for_json, replacing
+from ..geometry import SPEED_OF_LIGHT
+from .reader import schema_fault
 
 TRUTH_VERSION = "1.0.0"
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..estimation.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
 from ..estimation.estimator import Estimator
-from .frames import Frame, Lock
-from .matching import Matcher, prepare
+from ..sync.frames import Frame, Lock
+from ..sync.matching import Matcher, prepare
 
 _BAD_FRAMES = [STATUSES[code] for code in (NAN, ALL_ZERO, CONSTANT)]
 # Waveforms that overlap by this much spoil each other's carrier estimates.

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.files import PathLike, for_json, naming, parse_json, read_npy, read_text, replacing
 from ..model.array import Array, as_array
 from ..model.checks import finite_array, real_number, whole_number
-from .files import PathLike, for_json, naming, parse_json, read_npy, read_text, replacing
 
 FORMAT, VERSION = "gr-onebit calibration", 1
 MAX_CALIBRATION_BYTES = 2**24

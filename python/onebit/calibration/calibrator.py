@@ -9,9 +9,9 @@ from ..model.array import Array
 from ..model.checks import whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..model.scene import Path, Scene
+from ..sync.frames import Frame
+from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .calibration import Calibration
-from .frames import Frame
-from .front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .gain_fit import fit_gains
 
 # The frames are kept for the fit, and more than this would add little.

@@ -1,0 +1,4 @@
+"""Every reader and writer: captures, geometry, pilots and results.
+
+May import: model, result.
+"""
