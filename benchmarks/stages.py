@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from gnuradio import onebit
-from gnuradio.onebit.estimation.compiler import Entry
-from gnuradio.onebit.estimation.fit import refine
+from gnuradio.onebit.estimation.diagnosis.residual import examine
+from gnuradio.onebit.estimation.fitting.fit import refine
+from gnuradio.onebit.estimation.observation.samples import load_frame
 from gnuradio.onebit.estimation.refined import find_candidates
-from gnuradio.onebit.estimation.residual import examine
-from gnuradio.onebit.estimation.samples import load_frame
+from gnuradio.onebit.numerics.compiler import Entry
 from library import SCENE, Row, per_frame, signs
 from timing import in_turn, seconds
 

@@ -17,7 +17,7 @@ _LIBRARY = {
     "cramer_rao_bound": "model.bounds",
     "random_qpsk": "model.pilots",
     "zadoff_chu": "model.pilots",
-    "Estimate": "estimation.estimate",
+    "Estimate": "result.estimate",
     "Estimator": "estimation.estimator",
     "Calibration": "calibration.calibration",
     "Calibrator": "calibration.calibrator",

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
-from gnuradio.onebit.blocks.messages import from_message, to_message
+from gnuradio.onebit.blocks.runtime.messages import from_message, to_message
 from support.flowgraphs import finish, heard, listen, source
 from support.project import run
 from support.signals import line_frame

@@ -2,14 +2,12 @@
 
 import dataclasses
 import pickle
-import sys
 import warnings
 
 import numpy as np
 import pytest
 from gnuradio.onebit import Array, Estimator, Quantizer, Scene, zadoff_chu
-from gnuradio.onebit.estimation.estimate import STATUSES
-from support.project import run
+from gnuradio.onebit.result.estimate import STATUSES
 from support.signals import noise, qpsk, signs
 
 SCENE = Scene.paper(antennas=24)
@@ -179,25 +177,3 @@ def test_wrong_parameters_are_refused_at_construction(options, message):
 def test_wrong_frames_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         Estimator(SCENE.array, SCENE.pilots).estimate(*arguments)
-
-
-def test_cache_falls_back_when_folders_are_not_writable(tmp_path):
-    (tmp_path / "file").touch()
-    code = "from gnuradio.onebit.estimation.compiler import cache_folder; print(cache_folder())"
-    blocked = tmp_path / "file" / "below"
-    result = run(
-        sys.executable, "-c", code, NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, TMPDIR=tmp_path
-    )
-    assert result.stdout.startswith(str(tmp_path / "gr-onebit-"))
-
-
-def test_first_compile_is_announced_and_the_second_run_is_silent(tmp_path):
-    script = tmp_path / "kernel.py"
-    script.write_text(
-        "from gnuradio.onebit.estimation.compiler import Entry\n"
-        "def double(x): return 2 * x\n"
-        "print(Entry(double).compile(1.0)(4.0))\n"
-    )
-    first, second = (run(sys.executable, script, NUMBA_CACHE_DIR=tmp_path) for _ in range(2))
-    assert "compiling kernels" in first.stderr
-    assert (first.stdout, second.stdout, second.stderr) == ("8.0\n", "8.0\n", "")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio.onebit import Array, Estimator, Path, Quantizer, Scene, zadoff_chu
-from gnuradio.onebit.estimation.column_solvers import LINE_SOLVERS
+from gnuradio.onebit.estimation.gamp.column_solvers import LINE_SOLVERS
 from support.signals import noise, rms
 
 SCENE = Scene.paper()

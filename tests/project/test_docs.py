@@ -6,8 +6,8 @@ import shlex
 import pytest
 from gnuradio import onebit
 from gnuradio.onebit.cli import build_parser, main
-from gnuradio.onebit.estimation.estimate import STATUSES
 from gnuradio.onebit.formats.results import as_record
+from gnuradio.onebit.result.estimate import STATUSES
 from support.project import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

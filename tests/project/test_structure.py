@@ -1,50 +1,65 @@
 import ast
+import graphlib
 import re
 import sys
 
 import pytest
 from gnuradio import onebit
+from gnuradio.onebit.numerics.compiler import kernel_sources
 from support.project import ROOT, run
 
 PACKAGE = ROOT / "python" / "onebit"
-MAY_IMPORT = {
-    "model": set(),
-    "estimation": {"model"},
-    "sync": {"model"},
-    "formats": {"model", "estimation"},
-    "calibration": {"model", "sync", "formats"},
-    "reception": {"model", "estimation", "sync"},
-    "evaluation": {"model", "estimation"},
-    "blocks": {"model", "estimation", "sync", "formats", "calibration", "reception", "evaluation"},
-    "cli": {
-        "model",
-        "estimation",
-        "sync",
-        "formats",
-        "calibration",
-        "reception",
-        "evaluation",
-        "blocks",
-        "",
-    },
-}
+FOLDERS = sorted(path.parent for path in PACKAGE.rglob("*/__init__.py"))
+LAYERS = [folder for folder in FOLDERS if folder.parent == PACKAGE]
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_point_one_way(layer):
-    for path in (PACKAGE / layer).glob("*.py"):
+def may_import(folder):
+    """The sibling folders that a folder's own docstring allows it."""
+    allowed = re.search(r"May import: ([^.]*)\.", (folder / "__init__.py").read_text())[1]
+    return {folder.parent / name for name in re.split(r",\s+", allowed)} & set(LAYERS)
+
+
+def imports(folder):
+    """Every import below a folder: a path for our own modules, and a name for others."""
+    for path in folder.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert (node.module or "").split(".")[0] in MAY_IMPORT[layer], path
-            elif isinstance(node, ast.Import | ast.ImportFrom) and layer != "blocks":
-                names = (
-                    [node.module or ""]
-                    if isinstance(node, ast.ImportFrom)
-                    else [alias.name for alias in node.names]
-                )
-                assert not {name.split(".")[0] for name in names} & {"gnuradio", "pmt", "PyQt5"}, (
-                    path
-                )
+            if isinstance(node, ast.ImportFrom) and node.level:
+                yield path, path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            elif isinstance(node, ast.ImportFrom):
+                yield path, node.module.split(".")[0]
+            elif isinstance(node, ast.Import):
+                yield from ((path, alias.name.split(".")[0]) for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", LAYERS, ids=lambda folder: folder.name)
+def test_a_folder_imports_only_what_it_says(folder):
+    for path, target in imports(folder):
+        if isinstance(target, str):
+            assert folder.name == "blocks" or target not in ("gnuradio", "pmt", "PyQt5"), path
+        elif folder.parent in target.parents:
+            assert any(map(target.is_relative_to, [folder, *may_import(folder)])), (path, target)
+
+
+def test_imports_point_one_way():
+    order = graphlib.TopologicalSorter({folder: may_import(folder) for folder in LAYERS})
+    assert set(order.static_order()) == set(LAYERS)
+
+
+def test_every_folder_is_a_package_that_says_what_it_does():
+    assert {path.parent for path in PACKAGE.rglob("*.py")} == {PACKAGE, *FOLDERS}
+    assert all(ast.get_docstring(ast.parse((f / "__init__.py").read_text())) for f in FOLDERS)
+
+
+def test_the_kernel_cache_covers_every_kernel_and_its_constants():
+    covered = set(kernel_sources(PACKAGE))
+    kernels = {
+        path
+        for path in PACKAGE.rglob("*.py")
+        if re.search(r"^@(kernel|inline|Entry|_operation)", path.read_text(), re.M)
+    }
+    assert len(kernels) > 20
+    assert {*kernels, PACKAGE / "result" / "estimate.py"} <= covered
+    assert not any(path.is_relative_to(PACKAGE / "blocks") for path in covered)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,4 @@
-"""GNU Radio blocks: the only code that imports gr and pmt."""
+"""GNU Radio blocks, one a file: the only code that imports gr, pmt or Qt.
+
+May import: model, result, estimation, sync, formats, calibration, reception, evaluation.
+"""

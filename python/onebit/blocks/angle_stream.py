@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import one_of, whole_number
-from .base import WORK_DONE, Block
-from .messages import from_message
+from .runtime.base import WORK_DONE, Block
+from .runtime.messages import from_message
 
 
 class angle_stream(Block):

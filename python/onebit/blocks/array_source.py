@@ -12,9 +12,9 @@ from ..model.array import Array
 from ..model.checks import finite_array, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..model.scene import PAPER_PATHS, Path, Scene
-from .base import WORK_DONE, Block
-from .messages import to_message
-from .ports import Ports, resolve_array, resolve_pilots
+from .runtime.base import WORK_DONE, Block
+from .runtime.messages import to_message
+from .runtime.ports import Ports, resolve_array, resolve_pilots
 
 _PAPER_AZIMUTHS = tuple(path.azimuth_deg for path in PAPER_PATHS)
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..model.checks import one_of, positive_number, real_number
-from .base import Block
-from .display_plots import Reading, Truth
-from .display_widget import BearingWidget
-from .messages import from_message
+from .qt.plots import Reading, Truth
+from .qt.widget import BearingWidget
+from .runtime.base import Block
+from .runtime.messages import from_message
 
 
 class bearing_display(Block):

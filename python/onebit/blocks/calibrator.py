@@ -12,9 +12,9 @@ from ..model.array import Array
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..model.scene import Path
 from ..sync.front_end import MAX_CARRIER_OFFSET
-from .base import Sink
-from .messages import to_message
-from .ports import Ports, resolve_array, resolve_pilots
+from .runtime.base import Sink
+from .runtime.messages import to_message
+from .runtime.ports import Ports, resolve_array, resolve_pilots
 
 # A pause this long, in seconds, is taken as the end of a stream that had too few frames.
 _ENDED = 1.0

@@ -8,8 +8,8 @@ import pmt
 from ..formats.files import PathLike
 from ..formats.reader import open_capture
 from ..model.array import Array
-from .base import WORK_DONE, Block
-from .ports import Ports
+from .runtime.base import WORK_DONE, Block
+from .runtime.ports import Ports
 
 
 class capture_source(Block):

@@ -7,7 +7,7 @@ from gnuradio import blocks, gr
 from ..model.scene import Scene
 from .array_source import array_source
 from .doa_estimator import doa_estimator
-from .messages import from_message
+from .runtime.messages import from_message
 
 
 def run_scene(scene: Scene, frames: int, method: str, seed: int) -> list[dict[str, Any]]:

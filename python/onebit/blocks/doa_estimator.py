@@ -10,7 +10,6 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..calibration.calibration import Calibration
-from ..estimation.estimate import Estimate
 from ..estimation.estimator import Estimator
 from ..formats.clock import Clock
 from ..formats.files import PathLike
@@ -19,13 +18,14 @@ from ..model.array import Array
 from ..model.checks import one_of, positive_number, real_number, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..reception.receiver import Reception, receive
+from ..result.estimate import Estimate
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
-from .base import Sink
-from .messages import from_message, to_message
-from .overload import Helpers, Pace, Piece, Worker
-from .ports import Ports, resolve_array, resolve_pilots
-from .stream_tags import read_tags
+from .runtime.base import Sink
+from .runtime.messages import from_message, to_message
+from .runtime.overload import Helpers, Pace, Piece, Worker
+from .runtime.ports import Ports, resolve_array, resolve_pilots
+from .runtime.stream_tags import read_tags
 
 # While a calibration is awaited: the samples to keep, and the seconds to wait after the last.
 _MOST_HELD_SAMPLES, _LONGEST_WAIT = 2**25, 30.0

@@ -6,8 +6,8 @@ from typing import IO, Any
 from ..formats.files import PathLike, check_writable
 from ..formats.results import ResultWriter
 from ..model.checks import one_of
-from .base import Block
-from .messages import from_message
+from .runtime.base import Block
+from .runtime.messages import from_message
 
 
 class estimate_logger(Block):

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from ..formats.files import PathLike
 from ..model.checks import positive_number, whole_number
 from ..model.pilots import MAX_SNAPSHOTS
-from .base import WORK_DONE, Block
-from .ports import resolve_pilots
+from .runtime.base import WORK_DONE, Block
+from .runtime.ports import resolve_pilots
 
 
 class pilot_source(Block):

@@ -4,8 +4,8 @@ import numpy as np
 from gnuradio import gr
 
 from ..model.quantizer import Quantizer
-from .base import Block
-from .ports import Ports
+from .runtime.base import Block
+from .runtime.ports import Ports
 
 
 class quantizer(Block):

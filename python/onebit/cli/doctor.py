@@ -16,7 +16,7 @@ _GNURADIO = "from gnuradio import gr, blocks; print(gr.version())"
 _BINDINGS = (
     "from gnuradio import gr, blocks; import numpy; blocks.vector_source_c(numpy.ones(1, 'c8'))"
 )
-_KERNELS = "from gnuradio.onebit.estimation import compiler as c; print(c.cache_folder() or '')"
+_KERNELS = "from gnuradio.onebit.numerics import compiler as c; print(c.cache_folder() or '')"
 _SEARCH = "from gnuradio.onebit.blocks import companion as c; print(*c.search_path(), sep=chr(10))"
 _OPTIONAL = {
     "PyQt5.QtWidgets": "the display block",

@@ -1,1 +1,6 @@
-"""From one frame to an Estimate: one file per stage."""
+"""From one frame and its pilots to an Estimate.
+
+At the top are the Estimator, its two methods, and what joins the stages in the folders below.
+
+May import: model, numerics, aperture, result.
+"""

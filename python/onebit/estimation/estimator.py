@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..aperture.geometry import survey
+from ..aperture.lobes import has_grating_lobes
 from ..model.array import Array, as_array
 from ..model.checks import one_of, positive_number, real_number, whole_number
 from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
-from .estimate import Estimate
-from .geometry import survey
-from .lobes import has_grating_lobes
+from ..result.estimate import Estimate
+from .observation.pilot_table import tabulate_pilots
 from .paper import PaperMethod
-from .pilot_table import tabulate_pilots
 from .refined import estimate_frames
 from .report import as_estimates, new_reports
 from .workspace import Workspace, new_settings, new_workspace

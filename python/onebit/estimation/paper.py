@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from .column_solvers import LINE_SOLVERS
-from .compiler import Entry, kernel
-from .estimate import BAD_ANTENNA
-from .gamp import Schedule, forget_channel, run_gamp, update_channel
-from .geometry import Geometry
-from .hypothesis import Hypothesis, add_path, direction_of, start_empty
-from .linear import clear, dot, inner, power_of, scale
-from .manifold import Manifold, dot3, steer, tangents
-from .pilot_table import PilotTable
+from ..aperture.geometry import Geometry
+from ..aperture.manifold import Manifold, dot3, steer, tangents
+from ..aperture.search import scan, strongest
+from ..numerics.compiler import Entry, kernel
+from ..numerics.linear import clear, dot, inner, power_of, scale
+from ..result.estimate import BAD_ANTENNA
+from .diagnosis.verdict import judge_directions
+from .fitting.hypothesis import Hypothesis, add_path, direction_of, start_empty
+from .gamp.column_solvers import LINE_SOLVERS
+from .gamp.iteration import Schedule, forget_channel, run_gamp, update_channel
+from .observation.pilot_table import PilotTable
+from .observation.samples import SIGNS
 from .report import Reports, admit, fold_aliases, noise_deviation, report
-from .samples import SIGNS
-from .search import scan, strongest
-from .verdict import judge_directions
 from .workspace import Settings, Workspace
 
 _ITERATIONS, _DAMPING, _TOLERANCE = 50, 0.8, 1e-6

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from .compiler import Entry, kernel
-from .error_bars import widen
-from .gamp import Schedule, forget_channel, run_gamp, update_channel
-from .growth import PEER_SHARE
-from .hypothesis import add_path, start_empty
-from .manifold import Manifold
-from .order import select_paths
-from .pilot_table import PilotTable
+from ..aperture.manifold import Manifold
+from ..aperture.search import CANDIDATE_TOLERANCE, scan, strongest
+from ..numerics.compiler import Entry, kernel
+from .diagnosis.error_bars import widen
+from .diagnosis.scattering import add_scattering
+from .diagnosis.verdict import judge
+from .fitting.hypothesis import add_path, start_empty
+from .gamp.iteration import Schedule, forget_channel, run_gamp, update_channel
+from .observation.pilot_table import PilotTable
+from .observation.samples import SIGNS
 from .report import Reports, admit, fold_aliases, noise_deviation, report
-from .samples import SIGNS
-from .scattering import add_scattering
-from .search import CANDIDATE_TOLERANCE, scan, strongest
-from .verdict import judge
+from .selection.growth import PEER_SHARE
+from .selection.order import select_paths
 from .workspace import Settings, Workspace
 
 _CANDIDATE_ITERATIONS = 2

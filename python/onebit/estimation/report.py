@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiler import inline, kernel
-from .error_bars import angle_deviations, nearest_visible
-from .estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
-from .hypothesis import Hypothesis, direction_of, point
-from .linear import entry, power_of
-from .manifold import Manifold, angles, dot3, lobe, shifted
-from .pilot_table import PilotTable
-from .samples import SIGNS, Samples, load_frame
-from .special import is_finite
+from ..aperture.manifold import Manifold, angles, dot3, lobe, shifted
+from ..numerics.compiler import inline, kernel
+from ..numerics.linear import entry, power_of
+from ..numerics.special import is_finite
+from ..result.estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
+from .diagnosis.error_bars import angle_deviations, nearest_visible
+from .fitting.hypothesis import Hypothesis, direction_of, point
+from .observation.pilot_table import PilotTable
+from .observation.samples import SIGNS, Samples, load_frame
 from .workspace import Settings
 
 _SUMMARY = np.dtype(

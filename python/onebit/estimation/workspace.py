@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..aperture.geometry import Geometry
+from ..aperture.manifold import Manifold
+from ..aperture.search import Search, new_search
 from ..model.quantizer import Quantizer
-from .equations import Fit, new_fit
-from .gamp import NOISE_FLOOR, Gamp, new_gamp
-from .geometry import Geometry
-from .hypothesis import Hypothesis, new_hypothesis
-from .manifold import Manifold
-from .pilot_table import PilotTable
-from .residual import Residual, new_residual
-from .samples import Samples, new_samples
-from .search import Search, new_search
+from .diagnosis.residual import Residual, new_residual
+from .fitting.equations import Fit, new_fit
+from .fitting.hypothesis import Hypothesis, new_hypothesis
+from .gamp.iteration import NOISE_FLOOR, Gamp, new_gamp
+from .observation.pilot_table import PilotTable
+from .observation.samples import Samples, new_samples
 
 _MOST_PATHS_PER_PILOT = 16
 _LEAST_CAPACITY = 32

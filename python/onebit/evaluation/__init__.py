@@ -1,1 +1,4 @@
-"""Rival methods, Monte Carlo sweeps and figures."""
+"""Monte Carlo trials beside rival methods, and their figures.
+
+May import: model, result, estimation.
+"""

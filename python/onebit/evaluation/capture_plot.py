@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from ..estimation.estimate import NO_SIGNAL_DB, Estimate
+from ..result.estimate import NO_SIGNAL_DB, Estimate
 from .colours import pilot_colour
 
 _MOST_FRAMES = 4096

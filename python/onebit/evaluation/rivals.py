@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..estimation.column_solvers import ml_search
+from ..estimation.gamp.column_solvers import ml_search
 from ..model.scene import Scene
 
 Rival = Callable[[Scene, np.ndarray, float], np.ndarray]

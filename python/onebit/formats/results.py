@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..estimation.estimate import Estimate
 from ..model.checks import one_of
+from ..result.estimate import Estimate
 from .files import for_json
 
 FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from .checks import finite_array, whole_number
 MAX_PILOTS = 1024
 MAX_SNAPSHOTS = 2**22
 MAX_PILOT_SAMPLES = 2**26
-# How pilots are sent: frame after frame from the first sample, in bursts, or repeating at any delay.
+# How pilots are sent: frame after frame from the start, in bursts, or repeating at any delay.
 SYNC_MODES = (None, "burst", "periodic")
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
 from ..estimation.estimator import Estimator
+from ..result.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
 from ..sync.frames import Frame, Lock
 from ..sync.matching import Matcher, prepare
 

@@ -1,0 +1,4 @@
+"""Directions as an array sees them: its manifold, lobes, grid search and detection thresholds.
+
+May import: model, numerics.
+"""

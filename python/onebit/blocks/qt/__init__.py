@@ -1,0 +1,1 @@
+"""The widget and plots of the bearing display."""

@@ -1,0 +1,161 @@
+"""The display's widget: a dial, a strip chart and a table, redrawn on a timer."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from PyQt5.QtCore import QRectF, QSize, Qt, QTimer
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
+from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
+
+from ...formats.results import status_label
+from .plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
+
+_GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
+_MOST_ROWS = 5
+_STALE = 3.0  # seconds
+
+
+class BearingWidget(QWidget):
+    def __init__(
+        self,
+        title: str,
+        view: str,
+        history: float,
+        refresh_rate: float,
+        poll: Callable[[], tuple[Reading | None, Truth | None]],
+    ) -> None:
+        # Without one, Qt would abort the process.
+        if QApplication.instance() is None:
+            raise RuntimeError(
+                "bearing_display needs a QApplication: set Generate Options to QT GUI"
+            )
+        super().__init__()
+        self._title, self._span, self._poll = title, history, poll
+        self._is_auto, self._view = view == "auto", "half" if view == "auto" else view
+        self._truth: Truth | None = None
+        self._reading: Reading | None = None
+        self._heard = time.monotonic()
+        self._history: deque[tuple[float, Reading | None, Truth | None]] = deque()
+        line = self.fontMetrics().height()
+        self.setMinimumSize(46 * line, 20 * line)
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start(round(1000 / refresh_rate))
+
+    def sizeHint(self) -> QSize:
+        return QSize(1000, 400)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """A flowgraph's window opens small and scrolls, which would cut the plots off."""
+        window = self.window()
+        for area in window.findChildren(QScrollArea):
+            if area.horizontalScrollBar().maximum() or area.verticalScrollBar().maximum():
+                wanted = area.widget().sizeHint() + window.size() - area.viewport().size()
+                screen = window.screen().availableGeometry()
+                window.resize(wanted.expandedTo(window.size()).boundedTo(0.95 * screen.size()))
+                window.move(screen.center() - window.rect().center())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            canvas = Canvas(painter, self.palette())
+            painter.fillRect(self.rect(), self.palette().base())
+            line = canvas.line_height
+            area = QRectF(self.rect()).adjusted(line, line / 2, -line, -line / 2)
+            self._draw_heading(canvas, QRectF(area.left(), area.top(), area.width(), line))
+            area.setTop(area.top() + 1.6 * line)
+            left = QRectF(area.left(), area.top(), 0.48 * area.width(), area.height())
+            right = area.adjusted(0.5 * area.width(), 0, 0, 0)
+            table = QRectF(left if self._view == "half" else right)
+            table.setTop(area.bottom() - (_MOST_ROWS + 1) * line)
+            (left if self._view == "half" else right).setBottom(table.top() - line / 2)
+            draw_dial(canvas, left, self._view, self._reading, self._truth)
+            draw_history(canvas, right, self._view, self._span, self._history, time.monotonic())
+            self._draw_table(canvas, table)
+
+    def _refresh(self) -> None:
+        (reading, truth), now = self._poll(), time.monotonic()
+        self._truth = truth or self._truth
+        if reading:
+            self._reading, self._heard = _by_pilot(reading), now
+            if self._is_auto and reading.elevation_std_deg.any():
+                self._view = "sky"
+            elif self._is_auto and self._view == "half" and any(abs(reading.azimuth_deg) > 90):
+                self._view = "full"
+        self._history.append((now, reading, self._truth))
+        while self._history[0][0] < now - self._span:
+            self._history.popleft()
+        self.update()
+
+    def _draw_heading(self, canvas: Canvas, box: QRectF) -> None:
+        canvas.text(box, self._title, Qt.AlignLeft, bold=True)
+        reading, silence = self._reading, time.monotonic() - self._heard
+        if reading is None:
+            canvas.text(box, "waiting for estimates", Qt.AlignRight, canvas.faint)
+            return
+        status = status_label(reading.status, reading.bad_antenna)
+        status += f", {silence:.0f} s ago" * (silence > _STALE)
+        width = canvas.text(
+            box, status, Qt.AlignRight, _GOOD if status == "ok" else _BAD, bold=True
+        )
+        facts = [f"frame {reading.frame}", f"fit {reading.fit:.2f}"]
+        facts[1:1] = [f"SNR {reading.snr_db:.1f} dB"] * bool(len(reading.pilot))
+        facts[1:1] = [f"{reading.dropped} dropped"] * bool(reading.dropped)
+        canvas.text(
+            box.adjusted(0, 0, -width - canvas.line_height, 0), "    ".join(facts), Qt.AlignRight
+        )
+
+    def _draw_table(self, canvas: Canvas, box: QRectF) -> None:
+        reading, truth, is_sky = self._reading, self._truth, self._view == "sky"
+        if reading is None:
+            return
+        last = "elevation" if is_sky else "▼ truth" if truth else ""
+        rows = [(canvas.faint, "path", "azimuth", last)]
+        for k, pilot in enumerate(reading.pilot[:_MOST_ROWS]):
+            azimuth, cell = reading.azimuth_deg[k], ""
+            if is_sky:
+                cell = _with_error(reading.elevation_deg[k], reading.elevation_std_deg[k])
+            elif truth and pilot in truth.pilot:
+                true = truth.azimuth_deg[truth.pilot == pilot]
+                cell = f"{true[abs(true - azimuth).argmin()]:.3f}°"
+            rows.append(
+                (
+                    colour_of(pilot),
+                    f"● pilot {pilot}",
+                    _with_error(azimuth, reading.azimuth_std_deg[k]),
+                    cell,
+                )
+            )
+        if len(reading.pilot) > _MOST_ROWS:
+            rows[-1] = (canvas.faint, f"and {len(reading.pilot) - _MOST_ROWS + 1} more", "", "")
+        if not len(reading.pilot):
+            rows.append((canvas.faint, "none", "", ""))
+        for index, (colour, name, azimuth_text, cell) in enumerate(rows):
+            row = QRectF(
+                box.left(), box.top() + index * canvas.line_height, box.width(), canvas.line_height
+            )
+            ink = canvas.ink if index else canvas.faint
+            canvas.text(row, name, Qt.AlignLeft, colour)
+            canvas.text(
+                row.adjusted(0, 0, -(0.38 if is_sky else 0.27) * row.width(), 0),
+                azimuth_text,
+                Qt.AlignRight,
+                ink,
+            )
+            canvas.text(row, cell, Qt.AlignRight, ink)
+
+
+def _by_pilot(reading: Reading) -> Reading:
+    """Paths of like strength would swap places at every redraw."""
+    order = np.lexsort((reading.azimuth_deg, reading.pilot))
+    return Reading._make([*(values[order] for values in reading[:5]), *reading[5:]])
+
+
+def _with_error(angle: float, deviation: float) -> str:
+    digits = 3 if deviation < 0.1 else 2 if deviation < 1 else 1
+    return f"{angle:.{digits}f}° ± {deviation:.{digits}f}°"

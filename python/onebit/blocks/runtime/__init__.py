@@ -1,0 +1,1 @@
+"""What the blocks share: their base classes, ports, tags, messages and threads."""

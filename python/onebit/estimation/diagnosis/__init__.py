@@ -1,0 +1,1 @@
+"""What the chosen paths leave unexplained: error bars, scattering and the status."""

@@ -1,0 +1,1 @@
+"""The paper's Algorithm 1, its prior, and its solvers for one column."""

@@ -1,0 +1,1 @@
+"""What a frame says: its samples, their likelihood, and the pilots' tables."""

@@ -1,0 +1,156 @@
+"""The exact likelihood of quantized samples in Gaussian noise, with its derivatives.
+
+For a real sample in the cell [low, high), p = Phi((high - z) / σ) - Phi((low - z) / σ).
+The *cost* is -log p. EM-GAMP's output step and the refinement both call `evaluate`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32 as f32
+
+from ...numerics.compiler import inline, kernel
+from ...numerics.lanes import flatten
+from ...numerics.special import exp, hazard_excess, log
+from .samples import CELLS, SIGNS, Samples
+
+_LOG_SQRT_2PI = f32(0.5 * math.log(2 * math.pi))
+_ZERO, _HALF, _ONE = f32(0), f32(0.5), f32(1)
+# Sums run in float32 over this many samples, and in float64 beyond.
+_BLOCK = 1024
+
+
+class Totals(NamedTuple):
+    """Sums over a frame. The last two are the cost's derivatives as z/σ and 1/σ grow together."""
+
+    cost: float
+    weight: float
+    stretch_slope: float
+    stretch_curvature: float
+
+
+@inline
+def sign_terms(margin: f32) -> tuple[f32, f32, f32]:
+    """-log Phi(η), the Mills ratio λ = phi(η) / Phi(η), and λ (η + λ), for the margin η."""
+    depth = abs(margin)
+    excess = hazard_excess(depth)
+    hazard = depth + excess
+    log_density = -_HALF * depth * depth - _LOG_SQRT_2PI
+    density = exp(log_density)
+    inverse_mass = hazard / (hazard - density)
+    agrees = margin > _ZERO
+    cost = log(inverse_mass if agrees else hazard) - (_ZERO if agrees else log_density)
+    mills = density * inverse_mass if agrees else hazard
+    return cost, mills, mills * (margin + mills if agrees else excess)
+
+
+@inline
+def cell_terms(gap: f32, width: f32, bounded: bool) -> tuple[f32, f32, f32, f32, f32, f32]:
+    """Terms of a cell whose nearer edge lies `gap` noise deviations from z (negative inside it).
+
+    Returns the cost, its two derivatives by `gap`, and by a stretch of both edges' distances its
+    slope, its mixed derivative with `gap`, and its curvature.
+    """
+    far_gap, depth = gap + width, abs(gap)
+    excess = hazard_excess(depth)
+    near_tail = _ONE / (depth + excess)
+    density_ratio = f32(bounded) * exp(-width * abs(gap + _HALF * width))
+    far_tail = density_ratio / (abs(far_gap) + hazard_excess(abs(far_gap)))
+    log_density = -_HALF * gap * gap - _LOG_SQRT_2PI
+    density = exp(log_density)
+
+    # Outside the cell its mass is taken relative to the density, which could underflow.
+    outside = gap > _ZERO
+    mass = near_tail - far_tail if outside else _ONE - density * (near_tail + far_tail)
+    mass = mass if mass > f32(1e-9) else f32(1e-9)
+    cost = -log(mass) - (log_density if outside else _ZERO)
+    near = (_ONE if outside else density) / mass
+    far = near * density_ratio
+    slope = near - far
+    near_excess = near * (excess * near_tail + gap * far_tail) if outside else near - gap
+    weight = slope * (near_excess - far) + width * far
+    weight = _ONE if weight > _ONE else weight if weight > _ZERO else _ZERO
+
+    far_cross = width * far * (far_gap - slope)
+    cross = gap * weight + far_cross
+    curvature = gap * (cross + far_cross) + width * width * far * (far + far_gap)
+    return cost, slope, weight, gap * slope - width * far, cross, curvature
+
+
+@kernel
+def evaluate(samples: Samples, sharpness: np.ndarray, level_gain: float) -> Totals:
+    """Fill in each sample's score, weight and cross term at `samples.mean`.
+
+    Args:
+        sharpness: 1/σ of each sample, in the units of the mean; 0 leaves a sample out.
+        level_gain: converts levels to those units.
+    """
+    facts = samples.facts[0]
+    level, mean, sharp = flatten(samples.level), flatten(samples.mean), flatten(sharpness)
+    score, weight, cross = flatten(samples.score), flatten(samples.weight), flatten(samples.cross)
+    cost = weights = slope = curvature = 0.0
+    for start in range(0, level.size, _BLOCK):
+        at = slice(start, start + _BLOCK)
+        block = level[at], mean[at], sharp[at], score[at], weight[at], cross[at]
+        if facts.kind == SIGNS:
+            sums = _evaluate_signs(block)
+        elif facts.kind == CELLS:
+            sums = _evaluate_cells(block, f32(level_gain), f32(facts.outermost))
+        else:
+            sums = _evaluate_exact(block, f32(level_gain))
+        cost, weights = cost + sums[0], weights + sums[1]
+        slope, curvature = slope + sums[2], curvature + sums[3]
+    if facts.kind not in (SIGNS, CELLS):
+        count = facts.antennas * len(samples.level)
+        cost -= count * math.log(level_gain)
+        slope, curvature = slope - count, curvature + count
+    return Totals(cost, weights, slope, curvature)
+
+
+@kernel
+def _evaluate_signs(block: tuple[np.ndarray, ...]) -> tuple[f32, f32, f32, f32]:
+    sign, mean, sharpness, score, weight, _ = block
+    costs = weights = _ZERO
+    for i in range(sign.size):
+        sharp = sharpness[i]
+        toward = sign[i] * sharp
+        cost, mills, curvature = sign_terms(toward * mean[i])
+        curvature *= sharp * sharp
+        score[i], weight[i] = toward * mills, curvature
+        costs += cost if sharp > _ZERO else _ZERO
+        weights += curvature
+    return costs, weights, _ZERO, _ZERO
+
+
+@kernel
+def _evaluate_cells(
+    block: tuple[np.ndarray, ...], step: f32, outermost: f32
+) -> tuple[f32, f32, f32, f32]:
+    level, mean, sharpness, score, weight, cross = block
+    costs = weights = slopes = curvatures = _ZERO
+    for i in range(level.size):
+        sharp, centre = sharpness[i], level[i]
+        offset = mean[i] - step * centre
+        bounded = abs(centre) < outermost
+        side = _ONE if (offset if bounded else -centre) > _ZERO else -_ONE
+        cost, slope, bend, stretch, mixed, curvature = cell_terms(
+            sharp * (side * offset - _HALF * step), sharp * step, bounded & (sharp > _ZERO)
+        )
+        bend *= sharp * sharp
+        score[i], weight[i], cross[i] = -side * sharp * slope, bend, side * sharp * mixed
+        costs += cost if sharp > _ZERO else _ZERO
+        weights, slopes, curvatures = weights + bend, slopes + stretch, curvatures + curvature
+    return costs, weights, slopes, curvatures
+
+
+@kernel
+def _evaluate_exact(block: tuple[np.ndarray, ...], gain: f32) -> tuple[f32, f32, f32, f32]:
+    level, mean, sharpness, score, weight, cross = block
+    squares = weights = _ZERO
+    for i in range(level.size):
+        sharp = sharpness[i]
+        error = sharp * (mean[i] - gain * level[i])
+        score[i], weight[i], cross[i] = -sharp * error, sharp * sharp, sharp * error
+        squares, weights = squares + error * error, weights + sharp * sharp
+    return _HALF * squares, weights, squares, squares

@@ -1,0 +1,1 @@
+"""How many paths there are, and which explanation of the frame is best."""

@@ -1,0 +1,4 @@
+"""The Estimate and its statuses.
+
+May import: nothing.
+"""

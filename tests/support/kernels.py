@@ -1,0 +1,18 @@
+"""Calling inner kernels from Python."""
+
+import numba
+import numpy as np
+from gnuradio.onebit.numerics.compiler import _OPTIONS
+from gnuradio.onebit.numerics.lanes import padded
+
+compiled = numba.njit(**_OPTIONS)
+
+
+def as_planes(rows):
+    planes = np.zeros((2 * len(rows), padded(rows.shape[1])), np.float32)
+    planes[::2, : rows.shape[1]], planes[1::2, : rows.shape[1]] = rows.real, rows.imag
+    return planes
+
+
+def as_rows(planes, width):
+    return (planes[::2] + 1j * planes[1::2])[:, :width]
