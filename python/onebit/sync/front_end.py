@@ -1,7 +1,5 @@
 """From a stream to frames with their pilots: framing, synchronisation and dither together."""
 
-from typing import cast
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -63,10 +61,6 @@ class FrontEnd:
                 raise ValueError(f"power must have shape ({len(samples)},), got {power.shape}")
         offset, self._offset = self._offset, self._offset + len(samples)
         return self.framer.push(samples.astype(np.complex64, copy=False), power, offset)
-
-    def mark(self, offset: int) -> None:
-        """Start a frame at `offset`; only without sync."""
-        cast(FixedFramer, self.framer).mark(offset)
 
     def prepare(self, frame: Frame) -> None:
         """Lock and dither a frame that is to be used."""

@@ -1,43 +1,65 @@
-"""Keeping up with a live stream: a rate limit, helper threads, and a worker that drops frames."""
+"""Keeping up with a live stream: holding the source back or dropping frames, and a rate limit."""
 
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
 
-import numpy as np
-
-from ...reception.receiver import Reception
+from ...model.checks import one_of, real_number
 from ...sync.frames import Frame
+from .intake import Piece
 
 _LONGEST_STOP = 0.5  # seconds
-_FRAMES_PER_JOB, _MOST_JOBS = 16, 3
 
 
-class Piece(NamedTuple):
-    """A stretch of the stream. Its marks include those of what was lost just before it."""
+class Overload:
+    """Hands pieces to `work`: on the block's thread with "wait", on a worker's with "drop".
 
-    offset: int
-    samples: np.ndarray
-    power: np.ndarray | None
-    marks: list[int]
+    Attributes:
+        depth: how many of the newest snapshots are kept for `work`; None for all.
+    """
+
+    def __init__(self, policy: str, depth: int, work: Callable[[list[Piece]], None]) -> None:
+        self.drops = one_of("overload", policy, ("wait", "drop")) == "drop"
+        self.depth = depth if self.drops else None
+        self._work = work
+        self._worker: Worker | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._worker is not None and self._worker.is_busy
+
+    def start(self) -> None:
+        self._worker = Worker(self._work, self.depth) if self.depth else None
+
+    def put(self, piece: Piece) -> None:
+        if self._worker:
+            # The scheduler reuses its buffer as soon as the block's work returns.
+            self._worker.put(piece._replace(samples=piece.samples.copy()))
+        else:
+            self._work([piece])
+
+    def stop(self) -> None:
+        if self._worker:
+            self._worker.close()
 
 
 class Pace:
-    """Lets frames through at least `interval` snapshots apart, and counts those that were lost."""
+    """Lets through at most `max_rate` frames a second of samples, and counts those lost."""
 
-    def __init__(self, interval: float) -> None:
-        self._interval = interval
+    def __init__(self, max_rate: float, sample_rate: float | None, newest_only: bool) -> None:
+        if real_number("max_rate", max_rate, 0) and not sample_rate:
+            raise ValueError("max_rate needs the stream's sample_rate")
+        self._interval = sample_rate / max_rate if sample_rate and max_rate else 0
+        self._newest_only = newest_only
         self._next_number, self._next_offset = 0, 0.0
         self.dropped = 0
 
-    def due(self, frames: list[Frame], newest_only: bool) -> list[Frame]:
+    def due(self, frames: list[Frame]) -> list[Frame]:
         chosen = []
-        for frame in frames[-1:] if newest_only else frames:
+        for frame in frames[-1:] if self._newest_only else frames:
             if frame.offset < self._next_offset:
                 continue
-            if newest_only:
+            if self._newest_only:
                 passed = frame.number - self._next_number
                 slots = (
                     (frame.offset - self._next_offset) // self._interval
@@ -48,37 +70,6 @@ class Pace:
             self._next_number, self._next_offset = frame.number + 1, frame.offset + self._interval
             chosen.append(frame)
         return chosen
-
-
-class Helpers:
-    """Threads that estimate under load, while the block's own turns their results into messages."""
-
-    def __init__(self, threads: int, deliver: Callable[[list[Reception]], None]) -> None:
-        self._threads, self._deliver = threads, deliver
-        self._pool = ThreadPoolExecutor(threads)
-        self._jobs: deque[Future[list[Reception]]] = deque()
-
-    @property
-    def is_busy(self) -> bool:
-        return bool(self._jobs)
-
-    def run(self, work: Callable[[list[Frame]], list[Reception]], frames: list[Frame]) -> None:
-        """Deliver results in order: now for a few frames, and perhaps later for many."""
-        if len(frames) <= _FRAMES_PER_JOB and not self._jobs:
-            self._deliver(work(frames))
-            return
-        for first in range(0, len(frames), _FRAMES_PER_JOB):
-            self._jobs.append(self._pool.submit(work, frames[first : first + _FRAMES_PER_JOB]))
-        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0].done()):
-            self.deliver_oldest()
-
-    def deliver_oldest(self) -> None:
-        self._deliver(self._jobs.popleft().result())
-
-    def rest(self) -> None:
-        """End the threads. Results not yet delivered are kept, in case the flowgraph restarts."""
-        self._pool.shutdown()
-        self._pool = ThreadPoolExecutor(self._threads)
 
 
 class Worker:

@@ -1,0 +1,162 @@
+"""The base of the blocks that publish an estimate for each frame of a stream.
+
+inputs -> Intake -> Overload -> framer -> Pace -> HeldFrames -> Helpers -> "estimates"
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
+
+import numpy as np
+
+from ...calibration.calibration import Calibration
+from ...formats.files import PathLike
+from ...formats.results import as_record
+from ...model.array import Array
+from ...reception.receiver import Reception
+from ...sync.frames import FixedFramer, Frame, Framer
+from .base import Sink
+from .calibration_input import read_calibration, resolve_calibration
+from .held_frames import HeldFrames
+from .helpers import Helpers
+from .intake import Intake, Piece
+from .messages import to_message
+from .overload import Overload, Pace
+
+_Estimator = TypeVar("_Estimator")
+
+# Any stretch of two frames' length holds a whole frame.
+LEAST_BACKLOG = 2
+# The seconds to wait for a calibration after the last sample.
+_LONGEST_WAIT = 30.0
+# A block cannot ask whether its input has ended, so it takes a pause of these seconds for that.
+_PAUSE = 0.2
+
+
+class EstimatorSink(Sink, Generic[_Estimator]):
+    """Subclasses give a constructor and `receive`.
+
+    Args:
+        array: without its calibration.
+        build: makes the estimator, as `build(array=...)`; called again for each calibration.
+        framer: cuts frames of `frame_length` snapshots. `frame_tag` needs a marked `FixedFramer`.
+        backlog: with "drop", the frames' lengths that are kept for the framer.
+        in_order: whether `receive` must see the frames in order, on one thread at a time.
+        ports ... overload: as for `doa_estimator`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        array: Array,
+        build: Callable[..., _Estimator],
+        framer: Framer,
+        frame_length: int,
+        *,
+        backlog: int = LEAST_BACKLOG,
+        in_order: bool = False,
+        ports: str = "vector",
+        power_input: bool = False,
+        calibration: Calibration | PathLike | None = None,
+        wait_for_calibration: bool = False,
+        frame_tag: str | None = None,
+        sample_rate: float | None = None,
+        max_rate: float = 0.0,
+        overload: str = "wait",
+    ) -> None:
+        self._intake = Intake(len(array), ports, power_input, frame_tag, sample_rate)
+        self._overload = Overload(overload, backlog * frame_length, self._cut_frames)
+        drops = self._overload.drops
+        self._framer, self._frame_length = framer, frame_length
+        self._pace = Pace(max_rate, sample_rate, drops)
+        self._held_frames = HeldFrames(frame_length * len(array), drops, wait_for_calibration)
+        self._helpers = Helpers(1 if in_order else 2, self._send)
+        self._array = array
+        self._build = partial(
+            build,
+            array=array if calibration is None else resolve_calibration(calibration).apply(array),
+        )
+        self._estimator = self._build()
+        most_per_call = None if drops else self._held_frames.batch * frame_length
+        super().__init__(name, self._intake.signature, most_per_call)
+        self._publish = self.add_output("estimates")
+        self.add_input("calibration", self._handle_calibration)
+
+    def receive(self, estimator: _Estimator, frames: list[Frame]) -> list[Reception]:
+        """Estimate these frames. Unless `in_order`, two threads may be here at once."""
+        raise NotImplementedError
+
+    def set_calibration(self, calibration: Calibration | PathLike) -> None:
+        """Use these gains, in place of any earlier calibration, from the next frame on."""
+        self._rebuild(array=resolve_calibration(calibration).apply(self._array))
+        self._held_frames.awaits_calibration = False
+
+    def begin(self) -> None:
+        self._overload.start()
+
+    def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
+        tags = self.get_tags_in_window(0, first, end)
+        marks = self._intake.marks(tags, self.nitems_read(0) + first) if tags else []
+        self._overload.put(self._intake.read(inputs, first, end, marks, self._overload.depth))
+
+    def owes(self) -> bool:
+        # In the order that frames travel, so that none slips past while the worker moves it on.
+        return (
+            self._overload.is_busy
+            or bool(self._held_frames)
+            or self._helpers.is_busy
+            or self._framer.is_waiting
+        )
+
+    def pause(self, seconds: float) -> None:
+        if self._held_frames.awaits_calibration and seconds > _LONGEST_WAIT:
+            self._log.warn("no calibration has come; going on without one")
+            self._held_frames.awaits_calibration = False
+        if self._helpers.is_busy:
+            self._helpers.deliver_oldest()
+        elif not self._overload.is_busy:
+            self._estimate(self._framer.flush() if seconds > _PAUSE else [], 0)
+
+    def finish(self) -> None:
+        self._helpers.rest()
+        self._overload.stop()
+        if tail := self._framer.tail:
+            self._log.warn(
+                f"the last {tail} snapshots are short of a frame of {self._frame_length}, "
+                "and are not used"
+            )
+
+    def _rebuild(self, **changes: Any) -> None:
+        """Change arguments of `build` from the next frame on. If it refuses, nothing changes."""
+        build = partial(self._build, **changes)
+        self._estimator, self._build = build(), build
+
+    def _cut_frames(self, pieces: list[Piece]) -> None:
+        with self._keeping_errors():
+            frames = []
+            for piece in pieces:
+                for mark in piece.marks:
+                    cast(FixedFramer, self._framer).mark(mark)
+                frames += self._framer.push(piece.samples, piece.power, piece.offset)
+            self._estimate(frames, len(frames))
+
+    def _estimate(self, frames: list[Frame], arrived: int) -> None:
+        lost = self._held_frames.add(self._pace.due(frames), arrived)
+        self._pace.dropped += lost
+        if batch := self._held_frames.release(arrived):
+            self._helpers.run(partial(self.receive, self._estimator), batch)
+
+    def _send(self, receptions: list[Reception]) -> None:
+        time_at = self._intake.clock.time_at
+        messages = [
+            to_message(as_record(number, offset, estimate, time_at(offset), self._pace.dropped))
+            for number, offset, estimate in receptions
+        ]
+        for message in messages:
+            self._publish(message)
+
+    def _handle_calibration(self, message: Any) -> None:
+        try:
+            self.set_calibration(read_calibration(message))
+        finally:
+            self._held_frames.awaits_calibration = False

@@ -1,0 +1,42 @@
+"""Frames that are due, but wait for a calibration or for their turn."""
+
+from collections import deque
+
+from ...sync.frames import Frame
+
+_MOST_HELD_SAMPLES = 2**25
+# One call estimates no more than this, so that stopping stays prompt.
+_SAMPLES_PER_CALL, _FRAMES_PER_CALL = 2**17, 64
+
+
+class HeldFrames:
+    """A bounded queue, which loses its oldest frames.
+
+    Attributes:
+        awaits_calibration: while true, no frame is released.
+        batch: how many frames one call may estimate.
+    """
+
+    def __init__(self, frame_samples: int, newest_only: bool, awaits_calibration: bool) -> None:
+        self.awaits_calibration = awaits_calibration
+        self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _FRAMES_PER_CALL)
+        self._capacity = max(_MOST_HELD_SAMPLES // frame_samples, 1)
+        self._newest_only = newest_only
+        self._frames: deque[Frame] = deque()
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def add(self, frames: list[Frame], arrived: int) -> int:
+        """Queue frames, with extra room for those that just `arrived`. Return how many are lost."""
+        self._frames.extend(frames)
+        lost = max(len(self) - (1 if self._newest_only else self._capacity + arrived), 0)
+        for _ in range(lost):
+            self._frames.popleft()
+        return lost
+
+    def release(self, arrived: int) -> list[Frame]:
+        """The oldest frames: a batch more than just `arrived`, so that a backlog shrinks."""
+        if self.awaits_calibration:
+            return []
+        return [self._frames.popleft() for _ in range(min(len(self), arrived + self.batch))]

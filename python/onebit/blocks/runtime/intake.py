@@ -1,0 +1,64 @@
+"""Taking pieces of an array's stream, and what its tags tell, from a block's inputs."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...formats.clock import Clock
+from ...model.checks import positive_number
+from .ports import Ports
+from .stream_tags import read_tags
+
+
+class Piece(NamedTuple):
+    """A stretch of the stream. Its marks include those of what was lost just before it."""
+
+    offset: int
+    samples: np.ndarray
+    power: np.ndarray | None
+    marks: list[int]
+
+
+class Intake:
+    """Counts snapshots across restarts, and keeps the stream's clock.
+
+    The arguments after `antennas` are those of `doa_estimator`.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        ports: str,
+        power_input: bool,
+        frame_tag: str | None,
+        sample_rate: float | None,
+    ) -> None:
+        self._ports, self._power_input = Ports(ports, antennas), power_input
+        if not isinstance(frame_tag, str | None):
+            raise ValueError(f"frame_tag must be a tag's key as a string, got {frame_tag!r}")
+        self._frame_tag = frame_tag or None
+        self._offset = 0
+        self.clock = Clock(
+            None if sample_rate is None else positive_number("sample_rate", sample_rate)
+        )
+        self.signature = self._ports.signature + [np.float32] * bool(power_input)
+
+    def marks(self, tags: Sequence[Any], position: int) -> list[int]:
+        """Where frames start. `position` is the scheduler's count of the next item to be read."""
+        return read_tags(tags, self._offset - position, self._frame_tag, self.clock)
+
+    def read(
+        self, inputs: list[np.ndarray], first: int, end: int, marks: list[int], depth: int | None
+    ) -> Piece:
+        """The items from `first` up to `end`, or with `depth` only those that can still matter.
+
+        The newest frame lies in the last `depth` items, or just after one of the last two marks.
+        The samples are valid until the block's work returns.
+        """
+        shift = self._offset - first
+        self._offset = end + shift
+        if depth:
+            first = max(min([end - depth, *(mark - shift for mark in marks[-2:])]), first)
+        power = inputs[-1][first:end].copy() if self._power_input else None
+        return Piece(first + shift, self._ports.read(inputs, first, end), power, marks)
