@@ -4,11 +4,12 @@ import json
 import subprocess
 import tempfile
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import cases
 import numpy as np
 from gnuradio import onebit
 from support.oracles import dense_em_gamp, dense_operator
@@ -16,7 +17,10 @@ from support.signals import burst_stream, noise
 from timing import in_turn, seconds
 
 Row = tuple[str, str, str]
+# What constructs an estimator, and its frames.
+_Case = tuple[Callable[[], onebit.Estimator], np.ndarray]
 SCENE = onebit.Scene.paper()
+TART = "TART: 24 antennas, 4092 snapshots, 11 paths"
 _DENSE_ITERATIONS = 20
 
 
@@ -71,51 +75,50 @@ def threads() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    larger = {
-        "900 antennas": replace(SCENE, array=onebit.Array.ula(900)),
-        "160 snapshots": replace(SCENE, pilots=onebit.zadoff_chu(160, 8)),
-    }
-    base = partial(per_frame, onebit.Estimator(SCENE.array, SCENE.pilots), signs(SCENE, 500))
-    for name, scene in larger.items():
-        small, large = in_turn(
-            base, partial(per_frame, onebit.Estimator(scene.array, scene.pilots), signs(scene, 100))
-        )
-        memory = _peak_bytes(scene) / _peak_bytes(SCENE)
-        yield (
-            name,
-            f"{1e3 * large:.2f} ms",
-            f"{large / small:.1f} times the time, {memory:.1f} times the memory",
-        )
+    def paper(scene: onebit.Scene, count: int) -> _Case:
+        return partial(onebit.Estimator, scene.array, scene.pilots), signs(scene, count)
+
+    def circle(snapshots: int) -> _Case:
+        return partial(cases.circle_estimator, onebit, snapshots), cases.circle_frames(snapshots, 6)
+
+    base, short = paper(SCENE, 500), cases.CIRCLE_SNAPSHOTS
+    yield _growth("900 antennas", base, paper(replace(SCENE, array=onebit.Array.ula(900)), 100))
+    yield _growth(
+        "160 snapshots", base, paper(replace(SCENE, pilots=onebit.zadoff_chu(160, 8)), 100)
+    )
+    name = f"circle of 5, {10 * short:,} snapshots against {short:,}"
+    yield _growth(name, circle(short), circle(10 * short), rounds=3)
 
 
-def _peak_bytes(scene: onebit.Scene) -> int:
+def _growth(name: str, base: _Case, larger: _Case, rounds: int = 5) -> Row:
+    runs = (partial(per_frame, build(), frames) for build, frames in (base, larger))
+    small, large = in_turn(*runs, rounds=rounds)
+    memory = _peak_bytes(*larger) / _peak_bytes(*base)
+    return (
+        name,
+        f"{1e3 * large:.2f} ms",
+        f"{large / small:.1f} times the time, {memory:.1f} times the memory",
+    )
+
+
+def _peak_bytes(build: Callable[[], onebit.Estimator], frames: np.ndarray) -> int:
     """Of construction and one estimate. Kernels do not allocate, so Python sees it all."""
-    frame = signs(scene, 1)[0]
     tracemalloc.start()
-    onebit.Estimator(scene.array, scene.pilots).estimate(frame)
+    build().estimate(frames[0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
 
 
 def tart(folder: Path) -> Iterator[Row]:
+    """The paper's method; the part `released` times the default."""
+    name = f'{TART}, `method="paper"`'
     if not folder.is_dir():
-        yield "TART recording", "skipped", f"{folder} is absent"
+        yield name, "skipped", f"{folder} is absent"
         return
-    capture = onebit.open_capture(folder / "gps.sigmf-meta")
-    pilots = onebit.load_pilots(folder / "pilots.npy")
-    array = onebit.Calibration.load(folder / "calibration.npy").apply(capture.array)
-    frames = capture.read().reshape(-1, pilots.shape[1], len(array))
-    runs = (
-        partial(per_frame, onebit.Estimator(array, pilots, method=m), frames)
-        for m in ("refined", "paper")
-    )
-    refined, paper = in_turn(*runs, rounds=3)
-    yield (
-        "TART: 24 antennas, 4092 snapshots, 11 paths",
-        f"{1e3 * refined:.0f} ms",
-        f'`method="paper"`: {1e3 * paper:.0f} ms',
-    )
+    estimator, frames = cases.tart_estimator(onebit, folder, "paper"), cases.tart_frames(folder)
+    (paper,) = in_turn(partial(per_frame, estimator, frames), rounds=3)
+    yield name, f"{1e3 * paper:.0f} ms", ""
 
 
 def sync(folder: Path) -> Iterator[Row]:

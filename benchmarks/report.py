@@ -13,6 +13,7 @@ import library
 import numba
 import numpy as np
 from gnuradio import gr
+from released import released
 from stages import stages
 from startup import startup
 
@@ -26,6 +27,7 @@ def main() -> None:
     options = parser.parse_args()
     parts: dict[str, Callable[[], Iterator[library.Row]]] = {
         "peers": partial(library.peers, options.peer),
+        "released": partial(released, options.tart),
         "threads": library.threads,
         "scaling": library.scaling,
         "tart": partial(library.tart, options.tart),
