@@ -12,9 +12,9 @@ import flowgraphs
 import library
 import numba
 import numpy as np
+from effort import effort
 from gnuradio import gr
 from released import released
-from stages import stages
 from startup import startup
 
 
@@ -36,7 +36,7 @@ def main() -> None:
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
         "startup": startup,
-        "stages": stages,
+        "effort": partial(effort, options.tart),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}; there are {', '.join(parts)}")

@@ -23,19 +23,18 @@ def test_elementary_functions():
 
 
 @compiled
-def multiply(left, transposed, right, out):
-    linear.multiply(left, transposed, right, out)
+def solve(matrix, vector):
+    linear.cholesky(matrix, len(vector))
+    linear.solve(matrix, len(vector), vector)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 8), (6, 33, 24), (9, 700, 40), (4, 0, 16)])
-@pytest.mark.parametrize("transposed", [False, True])
-def test_matrix_product(shape, transposed):
-    rng, (rows, depth, width) = np.random.default_rng(0), shape
-    left = rng.normal(size=(rows, depth)).astype(f32)
-    right = rng.normal(size=(depth, width)).astype(f32)
-    out = np.full((rows, width), np.nan, f32)
-    multiply(left.T.copy() if transposed else left, transposed, right, out)
-    assert np.allclose(out, left @ right, atol=1e-4)
+@pytest.mark.parametrize("size", [1, 7, 40])
+def test_cholesky_solves_as_lapack_does(size):
+    rng = np.random.default_rng(0)
+    root, vector = rng.normal(size=(size, 2 * size)), rng.normal(size=size)
+    expected = np.linalg.solve(root @ root.T, vector)
+    solve(np.tril(root @ root.T), vector)
+    assert vector == pytest.approx(expected, rel=1e-8)
 
 
 @compiled
@@ -48,6 +47,6 @@ def test_fft_of_any_size(shape):
     chain = transform.as_transform(transform.dft_factors(shape))
     values = noise(np.random.default_rng(0), 11, *shape)
     planes = as_planes(values.reshape(11, -1))
-    apply(chain, planes, planes, np.zeros((2, transform.widest(chain), 16), f32))
+    apply(chain, planes, planes, transform.new_scratch(chain))
     expected = np.fft.fftn(values, axes=range(1, values.ndim)).reshape(11, -1)
     assert np.allclose(as_rows(planes, expected.shape[1]), expected, atol=2e-4)

@@ -2,14 +2,14 @@
 
 import numba
 import numpy as np
-from gnuradio.onebit.numerics.compiler import _OPTIONS
+from gnuradio.onebit.numerics.compiler import _OPTIONS, _LinkingCompiler, _pipeline
 from gnuradio.onebit.numerics.lanes import padded
 
-compiled = numba.njit(**_OPTIONS)
+compiled = numba.njit(**_OPTIONS, **_pipeline(_LinkingCompiler))
 
 
 def as_planes(rows):
-    planes = np.zeros((2 * len(rows), padded(rows.shape[1])), np.float32)
+    planes = np.zeros((2 * len(rows), padded(rows.shape[1])))
     planes[::2, : rows.shape[1]], planes[1::2, : rows.shape[1]] = rows.real, rows.imag
     return planes
 

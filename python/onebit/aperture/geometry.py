@@ -54,7 +54,7 @@ class Geometry:
         return self.lattice is not None and len(self.lattice.shape) == 1
 
 
-def survey(array: Array, elevation_deg: float | None) -> Geometry:
+def analyse_array(array: Array, elevation_deg: float | None) -> Geometry:
     """Analyse an array. A line that is not vertical is taken to look at elevation 0."""
     weights = abs(array.gains) ** 2 / np.sum(abs(array.gains) ** 2)
     axes, rank = _principal_axes(array.positions, weights)

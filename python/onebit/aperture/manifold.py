@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.compiler import inline, kernel
+from ..numerics.lanes import LANES, load, store
 from ..numerics.special import phasor
 
 Vector = tuple[float, float, float]
@@ -115,14 +116,13 @@ def differentiate(
     manifold: Manifold, tangent: Vector, factor: complex, planes: np.ndarray, source: int, row: int
 ) -> None:
     """Write `factor * 2j pi (positions . tangent)` times complex row `source` to row `row`."""
-    x, y, z = manifold.positions[0], manifold.positions[1], manifold.positions[2]
-    source_real, source_imag = planes[2 * source], planes[2 * source + 1]
-    real, imag = planes[2 * row], planes[2 * row + 1]
-    a, b = np.float32(-2 * math.pi * factor.imag), np.float32(2 * math.pi * factor.real)
-    for m in range(x.size):
-        lever = np.float32(x[m] * tangent[0] + y[m] * tangent[1] + z[m] * tangent[2])
-        u, v = lever * source_real[m], lever * source_imag[m]
-        real[m], imag[m] = a * u - b * v, a * v + b * u
+    positions, (x, y, z) = manifold.positions, tangent
+    a, b = -2 * math.pi * factor.imag, 2 * math.pi * factor.real
+    for m in range(0, planes.shape[1], LANES):
+        lever = load(positions, 0, m) * x + load(positions, 1, m) * y + load(positions, 2, m) * z
+        u, v = lever * load(planes, 2 * source, m), lever * load(planes, 2 * source + 1, m)
+        store(planes, 2 * row, m, a * u - b * v)
+        store(planes, 2 * row + 1, m, a * v + b * u)
 
 
 @kernel

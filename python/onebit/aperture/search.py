@@ -9,7 +9,7 @@ from ..numerics.compiler import kernel
 from ..numerics.lanes import LANES, aligned_zeros, padded
 from ..numerics.linear import inner, power_of
 from ..numerics.special import is_finite
-from ..numerics.transform import Transform, apply, widest
+from ..numerics.transform import Transform, apply, new_scratch
 from .geometry import Geometry
 from .manifold import (
     Manifold,
@@ -41,28 +41,28 @@ class Search(NamedTuple):
     scratch: np.ndarray
 
 
-def new_search(geometry: Geometry, pilots: int) -> Search:
+def new_search(geometry: Geometry, columns: int) -> Search:
     return Search(
         grid=geometry.grid,
         grid_loss=geometry.grid_loss,
         beams=geometry.beams,
-        outputs=aligned_zeros(2 * min(pilots, LANES), len(geometry.grid)),
-        peak=np.zeros(pilots),
-        peak_index=np.zeros(pilots, np.int64),
+        outputs=aligned_zeros(2 * min(columns, LANES), len(geometry.grid)),
+        peak=np.zeros(columns),
+        peak_index=np.zeros(columns, np.int64),
         waves=aligned_zeros(8, padded(geometry.manifold.antennas)),
-        scratch=aligned_zeros(2, widest(geometry.beams), 2 * LANES),
+        scratch=new_scratch(geometry.beams),
     )
 
 
 @kernel
-def scan(search: Search, columns: np.ndarray) -> None:
-    """Find each column's peak on the grid."""
-    for first in range(0, len(columns), 2 * LANES):
-        group = columns[first : first + 2 * LANES]
+def scan(search: Search, columns: np.ndarray, count: int) -> None:
+    """Find the peak on the grid of each of the first `count` columns."""
+    for first in range(0, 2 * count, 2 * LANES):
+        group = columns[first : min(first + 2 * LANES, 2 * count)]
         apply(search.beams, group, search.outputs, search.scratch)
         for row in range(len(group) // 2):
             real, imag = search.outputs[2 * row], search.outputs[2 * row + 1]
-            peak, peak_index = np.float32(0), 0
+            peak, peak_index = 0.0, 0
             for index in range(real.size):
                 power = real[index] * real[index] + imag[index] * imag[index]
                 if power > peak:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..aperture.geometry import survey
+from ..aperture.geometry import analyse_array
 from ..aperture.lobes import has_grating_lobes
 from ..model.array import Array, as_array
 from ..model.checks import one_of, positive_number, real_number, whole_number
@@ -22,10 +22,12 @@ from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
 from .observation.pilot_table import tabulate_pilots
+from .observation.samples import Converter
 from .paper import PaperMethod
 from .refined import estimate_frames
 from .report import as_estimates, new_reports
-from .workspace import Workspace, new_settings, new_workspace
+from .selection.criteria import new_criteria
+from .workspace import Workspace, new_workspace, with_pilots
 
 METHODS = ("refined", "paper")
 SOLVERS = ("newton", "ml", "root_music", "esprit")
@@ -89,14 +91,15 @@ class Estimator:
                 f"snapshots of {self._shape[1]} antennas"
             )
 
-        self._geometry = survey(array, elevation_deg)
+        self._geometry = analyse_array(array, elevation_deg)
         self._warn_of_geometry()
         self._table = tabulate_pilots(self._pilots)
-        self._settings = new_settings(
+        self._converter = Converter(
+            quantizer.bits or 0, quantizer.step, noise_variance or 0.0, array.gains != 0
+        )
+        self._criteria = new_criteria(
             self._geometry.manifold,
             len(self._pilots),
-            quantizer,
-            noise_variance,
             self._options["false_alarm"],
             self._options["calibration_error_deg"],
         )
@@ -180,10 +183,6 @@ class Estimator:
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimator, (self._array, self._pilots, self._quantizer, *self._options.values())
 
-    def _with(self, **changes: Any) -> Estimator:
-        given = {"array": self._array, "pilots": self._pilots, "quantizer": self._quantizer}
-        return Estimator(**given | self._options | changes)
-
     def _with_pilots(self, pilots: np.ndarray) -> Estimator:
         """A cheap twin for one frame's pilots, which synchronisation has picked and shifted."""
         twin = object.__new__(Estimator)
@@ -232,19 +231,17 @@ class Estimator:
     def _arguments(
         self, frames: np.ndarray, powers: np.ndarray, work: Workspace
     ) -> tuple[Any, ...]:
-        reports = new_reports(
-            len(frames), len(work.current.paths), self._shape[1], self._table.size
-        )
-        return frames, powers, self._geometry.manifold, self._table, self._settings, work, reports
+        reports = new_reports(len(frames), len(work.best.paths), self._shape[1], self._table.size)
+        return frames, powers, work, reports
 
     def _borrow_workspace(self) -> Workspace:
         """Thread-local storage would not do: GNU Radio's threads lose theirs after every call."""
         with suppress(IndexError):
             work = self._idle_workspaces.pop()
             if len(work.gamp.free) == self._table.size:
-                return work
+                return with_pilots(work, self._table)
         return new_workspace(
-            self._geometry, self._table, self._settings, self._options["false_alarm"]
+            self._geometry, self._table, self._shape[0], self._converter, self._criteria
         )
 
 

@@ -8,16 +8,16 @@ from ..aperture.geometry import Geometry
 from ..aperture.manifold import Manifold, dot3, steer, tangents
 from ..aperture.search import scan, strongest
 from ..numerics.compiler import Entry, kernel
-from ..numerics.linear import clear, dot, inner, power_of, scale
+from ..numerics.linear import clear_rows, dot, inner, power_of, scale
+from ..numerics.references import by_reference
 from ..result.estimate import BAD_ANTENNA
-from .diagnosis.verdict import judge_directions
+from .diagnosis.verdict import direction_status
 from .fitting.hypothesis import Hypothesis, add_path, direction_of, start_empty
 from .gamp.column_solvers import LINE_SOLVERS
 from .gamp.iteration import Schedule, forget_channel, run_gamp, update_channel
-from .observation.pilot_table import PilotTable
 from .observation.samples import SIGNS
-from .report import Reports, admit, fold_aliases, noise_deviation, report
-from .workspace import Settings, Workspace
+from .report import Reports, fold_aliases, level_size, load_or_refuse, report
+from .workspace import Workspace
 
 _ITERATIONS, _DAMPING, _TOLERANCE = 50, 0.8, 1e-6
 _NEWTON_TOLERANCE = 1e-6
@@ -33,22 +33,19 @@ class PaperMethod:
         self._finish = _finish.compile(*examples)
 
     def __call__(
-        self,
-        frames: np.ndarray,
-        powers: np.ndarray,
-        manifold: Manifold,
-        pilots: PilotTable,
-        settings: Settings,
-        work: Workspace,
-        reports: Reports,
+        self, frames: np.ndarray, powers: np.ndarray, work: Workspace, reports: Reports
     ) -> None:
         for index in range(len(frames)):
             one = slice(index, index + 1)
-            arguments = (frames[one], powers[one], manifold, pilots, settings, work)
-            report = Reports(*(field[one] for field in reports))
-            if self._find_columns(*arguments, report):
-                self._solve_columns(manifold, work)
-                self._finish(*arguments, report)
+            arguments = (
+                frames[one],
+                powers[one],
+                work,
+                Reports(*(field[one] for field in reports)),
+            )
+            if self._find_columns(*arguments):
+                self._solve_columns(work.contest.manifold, work)
+                self._finish(*arguments)
 
     def _solve_columns(self, manifold: Manifold, work: Workspace) -> None:
         """Replace Newton's directions with those of the chosen solver."""
@@ -56,7 +53,7 @@ class PaperMethod:
             return
         order = np.argsort(self._lattice.index[0])
         gains = (manifold.gains[0] + 1j * manifold.gains[1])[order]
-        for path in work.current.paths[: work.current.state[0]["count"]]:
+        for path in work.best.paths[: work.best.state[0]["count"]]:
             real, imag = work.gamp.channel[2 * path["pilot"] : 2 * path["pilot"] + 2, order]
             column = (real + 1j * imag).astype(complex) * gains.conj()
             path["x"] = self._solver(column) / self._lattice.spacing[0]
@@ -64,67 +61,59 @@ class PaperMethod:
 
 @Entry
 def _find_columns(
-    frames: np.ndarray,
-    powers: np.ndarray,
-    manifold: Manifold,
-    pilots: PilotTable,
-    settings: Settings,
-    work: Workspace,
-    reports: Reports,
+    frames: np.ndarray, powers: np.ndarray, workspace: Workspace, reports: Reports
 ) -> bool:
     """Steps 1 to 3 for one frame, with Newton's method. Return whether the frame is usable."""
-    samples, gamp, search, power = work.samples, work.gamp, work.search, powers[0]
-    if not admit(frames[0], power, pilots, settings, samples, reports.summary[0]):
+    work, power = by_reference(workspace), powers[0]
+    contest, converter, gamp = work.contest, work.converter, work.gamp
+    manifold, search = contest.manifold, contest.residual.search
+    pilots, samples = contest.observation.pilots, contest.observation.samples
+    if not load_or_refuse(frames[0], power, converter, pilots, samples, reports.summary[0]):
         return False
 
     facts = samples.facts[0]
     # The power of the input, in its own units; signs need it measured.
     power = power if facts.kind == SIGNS else facts.power * facts.unit**2
-    is_known = settings.noise_variance > 0 and power > 0
-    noise = facts.power * (settings.noise_variance / power if is_known else 0.5)
+    is_known = converter.noise_variance > 0 and power > 0
+    noise = facts.power * (converter.noise_variance / power if is_known else 0.5)
     signal = max(facts.power - noise, 0.01 * noise)
     forget_channel(gamp)
     schedule = Schedule(_ITERATIONS, _DAMPING * pilots.damping, _TOLERANCE, not is_known, False)
     noise = run_gamp(manifold, pilots, samples, gamp, schedule, signal, noise)
-    start_empty(work.current, math.sqrt(2 / noise))
+    start_empty(work.best, math.sqrt(2 / noise))
 
     # An unused column of r̂ is white noise of variance ν^r, which sets the threshold.
     update_channel(manifold, gamp, gamp.noisy)
-    scan(search, gamp.channel[: 2 * pilots.size])
+    scan(search, gamp.channel, pilots.size)
     for p in range(pilots.size):
-        limit = settings.threshold * gamp.noise[p]
+        limit = contest.criteria.threshold * gamp.noise[p]
         norm = dot(gamp.estimate, p, gamp.estimate, p)
         gamp.free[p] = math.inf > norm > limit / 2 and search.peak[p] > limit * manifold.antennas
     update_channel(manifold, gamp, gamp.estimate)
     for p in range(pilots.size):
         if not gamp.free[p]:
-            clear(gamp.channel[2 * p : 2 * p + 2])
-    scan(search, gamp.channel[: 2 * pilots.size])
+            clear_rows(gamp.channel, p, p + 1)
+    scan(search, gamp.channel, pilots.size)
     for p in range(pilots.size):
         if gamp.free[p]:
             direction, _ = strongest(manifold, search, gamp.channel, p, _NEWTON_TOLERANCE)
-            add_path(work.current, p, 0j, direction)
+            add_path(work.best, p, p, 0j, direction)
     return True
 
 
 @Entry
-def _finish(
-    frames: np.ndarray,
-    powers: np.ndarray,
-    manifold: Manifold,
-    pilots: PilotTable,
-    settings: Settings,
-    work: Workspace,
-    reports: Reports,
-) -> None:
+def _finish(frames: np.ndarray, powers: np.ndarray, workspace: Workspace, reports: Reports) -> None:
     """The scaling of step 2, then step 4: the channel and least-squares gains."""
-    gamp, current, waves, facts = work.gamp, work.current, work.search.waves, work.samples.facts[0]
+    work = by_reference(workspace)
+    contest, converter, gamp, current = work.contest, work.converter, work.gamp, work.best
+    manifold, waves = contest.manifold, contest.residual.search.waves
+    pilots, facts = contest.observation.pilots, contest.observation.samples.facts[0]
     state, antennas, power = current.state[0], manifold.antennas, powers[0]
-    factor, fitted = state.level_gain, 0.0
+    factor, fitted = 1.0, 0.0
     for p in range(pilots.size):
         fitted += dot(gamp.channel, p, gamp.channel, p) / antennas
-    if facts.kind == SIGNS and 0 < settings.noise_variance < power and fitted > 0:
-        factor = math.sqrt(2 * (power / settings.noise_variance - 1) / fitted)
+    if facts.kind == SIGNS and 0 < converter.noise_variance < power and fitted > 0:
+        factor = math.sqrt(2 * (power / converter.noise_variance - 1) / fitted) / state.sharpness
     scale(gamp.channel, factor)
     fitted *= factor * factor
 
@@ -138,12 +127,12 @@ def _finish(
         _set_covariance(manifold, current, k)
     fold_aliases(manifold, current)
 
-    deviation = noise_deviation(facts, state.level_gain, fitted, power, settings.noise_variance)
-    report(manifold, pilots, current, gamp.channel, deviation, reports, 0)
+    level = level_size(facts, state.sharpness, fitted, power, converter.noise_variance)
+    report(manifold, pilots, current, gamp.channel, level, reports, 0)
     summary = reports.summary[0]
     summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
-    summary.bad_antenna = facts.broken
-    summary.status = BAD_ANTENNA if facts.broken >= 0 else judge_directions(manifold, current)
+    summary.bad_antenna = facts.stuck
+    summary.status = BAD_ANTENNA if facts.stuck >= 0 else direction_status(manifold, current)
 
 
 @kernel

@@ -12,10 +12,9 @@ from ..numerics.linear import entry, power_of
 from ..numerics.special import is_finite
 from ..result.estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
 from .diagnosis.error_bars import angle_deviations, nearest_visible
-from .fitting.hypothesis import Hypothesis, direction_of, point
+from .fitting.hypothesis import Hypothesis, direction_of, mark_untried, point
 from .observation.pilot_table import PilotTable
-from .observation.samples import SIGNS, Samples, load_frame
-from .workspace import Settings
+from .observation.samples import SIGNS, Converter, Samples, load_frame
 
 _SUMMARY = np.dtype(
     [
@@ -80,35 +79,36 @@ def as_estimates(reports: Reports) -> list[Estimate]:
 
 
 @kernel
-def admit(
+def load_or_refuse(
     frame: np.ndarray,
     power: float,
+    converter: Converter,
     pilots: PilotTable,
-    settings: Settings,
     samples: Samples,
     summary: Any,
 ) -> bool:
     """Load a frame, or else report why it is unusable."""
-    status = load_frame(frame, settings.bits, settings.step, settings.used, pilots.steady, samples)
+    status = load_frame(frame, converter, pilots.steady, samples)
     if status == OK and is_finite(power):
         return True
     summary.count, summary.snr_db, summary.fit, summary.bad_antenna = 0, NO_SIGNAL_DB, 0.0, -1
-    summary.absolute = settings.bits != 1 or settings.noise_variance > 0 or power > 0
+    summary.absolute = converter.bits != 1 or converter.noise_variance > 0 or power > 0
     summary.status = NAN if status == OK else status
     return False
 
 
 @kernel
-def noise_deviation(
-    facts: Any, level_gain: float, fitted_power: float, power: float, noise_variance: float
+def level_size(
+    facts: Any, sharpness: float, fitted_power: float, power: float, noise_variance: float
 ) -> float:
-    """The noise's deviation in one real part, in the input's units; 0 if nothing tells.
+    """One level in the input's units; 0 if nothing tells.
 
     Signs give only gain over noise. The measured `power` is then shared between the two as fitted.
     """
     if facts.kind != SIGNS:
-        return facts.unit / level_gain
-    return math.sqrt(power / (fitted_power + 2) if power > 0 else noise_variance / 2)
+        return facts.unit
+    noise = 2 / (sharpness * sharpness)
+    return math.sqrt(power / (fitted_power + noise) if power > 0 else noise_variance / noise)
 
 
 @kernel
@@ -117,14 +117,15 @@ def report(
     pilots: PilotTable,
     hypothesis: Hypothesis,
     channel: np.ndarray,
-    deviation: float,
+    level: float,
     reports: Reports,
     index: int,
 ) -> None:
-    """Write the paths, strongest first, the channel and the SNR. `hypothesis` is reordered."""
-    summary, paths, count = reports.summary[index], hypothesis.paths, hypothesis.state[0].count
-    summary.count, summary.absolute = count, deviation > 0
-    unit = deviation if deviation > 0 else math.sqrt(0.5)
+    """Write the paths, strongest first, the channel and the SNR. `level` is from `level_size`."""
+    summary, paths, state = reports.summary[index], hypothesis.paths, hypothesis.state[0]
+    count, per_noise = state.count, state.sharpness * math.sqrt(0.5)
+    summary.count, summary.absolute = count, level > 0
+    unit = level if level > 0 else per_noise
 
     signal = 0.0
     for p in range(pilots.size):
@@ -133,19 +134,20 @@ def report(
             value = entry(channel, p, m)
             reports.channel[index, m, p] = scale * value
             signal += power_of(value)
-    summary.snr_db = max(10 * math.log10(signal / (2 * manifold.antennas) + 1e-300), NO_SIGNAL_DB)
+    summary.snr_db = max(
+        10 * math.log10(signal * per_noise**2 / manifold.antennas + 1e-300), NO_SIGNAL_DB
+    )
 
-    for k in range(count):
-        paths[k].tested = False
+    mark_untried(hypothesis)
     for rank in range(count):
         best = -1
         for k in range(count):
-            if not paths[k].tested and (
+            if not paths[k].tried and (
                 best < 0 or power_of(paths[k].gain) > power_of(paths[best].gain)
             ):
                 best = k
         path = paths[best]
-        path.tested = True
+        path.tried = True
         direction, out = nearest_visible(manifold, path), reports.angles[index]
         out[0, rank], out[1, rank] = angles(manifold, direction)
         out[2, rank], out[3, rank] = angle_deviations(manifold, direction, path)

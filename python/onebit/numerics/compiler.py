@@ -4,6 +4,7 @@ Kernels run without Numba's allocator. They cannot create an array, so nothing i
 iteration, and they count no references, which would cost more than some kernels' arithmetic.
 """
 
+import gc
 import hashlib
 import os
 import re
@@ -12,6 +13,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,7 +22,7 @@ from numba.core.compiler import Compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# _DeferringCompiler reaches into Numba. Newer versions go without it, and only compile slower.
+# The compilers below reach into Numba. Newer versions go without them, and only compile slower.
 _NEWEST_NUMBA_TRIED = (0, 68)
 
 # Sums may be reordered, which vectorising needs. NaN and infinity keep their meaning.
@@ -47,8 +49,7 @@ def inline(function: _Function) -> _Function:
 
 
 def _compile_inner(function: _Function, **options: Any) -> _Function:
-    if numba.version_info.short <= _NEWEST_NUMBA_TRIED:
-        options["pipeline_class"] = _DeferringCompiler
+    options |= _pipeline(_DeferringCompiler)
     dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # Numba would compile a copy for each constant argument, which doubles the wait.
@@ -58,23 +59,50 @@ def _compile_inner(function: _Function, **options: Any) -> _Function:
     return cast(_Function, dispatcher)
 
 
-class _DeferringCompiler(Compiler):
-    """Leaves optimising and machine code to the entry that links the kernel in.
+def _pipeline(compiler: type) -> dict[str, Any]:
+    return {"pipeline_class": compiler} if numba.version_info.short <= _NEWEST_NUMBA_TRIED else {}
 
-    Numba would do both again at every level of calls, which takes half of the first compile.
-    """
+
+class _LinkingCompiler(Compiler):
+    """Links an entry with each of the kernels below it, once."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = self.state.targetctx.codegen().create_library(function.__name__)
+        library.enable_object_caching()
+        link = library.add_linking_library
 
-        def finish() -> None:
+        def link_with_callees(callee: Any) -> None:
+            for other in (callee, *getattr(callee, "callees", ())):
+                link(other)
+
+        library.add_linking_library = link_with_callees
+        self.state.library = library
+        self.prepare(library)
+        return super().compile_extra(function)
+
+    def prepare(self, library: Any) -> None:
+        pass
+
+
+class _DeferringCompiler(_LinkingCompiler):
+    """Leaves linking, optimising and machine code to the entry.
+
+    Numba would do all three again at every level of calls, which doubles the first compile.
+    """
+
+    def prepare(self, library: Any) -> None:
+        def finalize() -> None:
+            library.callees = dict.fromkeys(library._linking_libraries)
             library._finalized = True
             library._codegen = _NoMachineCode(library._codegen)
 
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = finish
-        self.state.library = library
-        return super().compile_extra(function)
+        def optimize_definitions(module: Any) -> None:
+            module.data_layout = library._codegen._data_layout
+            defined = [function for function in module.functions if not function.is_declaration]
+            optimize(SimpleNamespace(functions=defined))
+
+        optimize, library._optimize_functions = library._optimize_functions, optimize_definitions
+        library.finalize = finalize
 
 
 class _NoMachineCode:
@@ -98,7 +126,9 @@ class Entry:
         # Numba reads this setting once, while it wraps the function.
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            self._dispatcher = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function)
+            self._dispatcher = numba.njit(
+                nogil=True, cache=bool(folder), **_pipeline(_LinkingCompiler), **_OPTIONS
+            )(function)
         finally:
             numba.config.CACHE_DIR = previous
 
@@ -108,8 +138,15 @@ class Entry:
         The result does not check its arguments: they must have the examples' dtypes and layouts.
         """
         signature = tuple(numba.typeof(example) for example in examples)
-        with numba.core.event.install_listener("numba:compile", _Notice()):
-            return self._dispatcher.compile(signature)
+        # Numba's many small objects would keep the cycle collector busy for a tenth of the time.
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            with numba.core.event.install_listener("numba:compile", _Notice()):
+                return self._dispatcher.compile(signature)
+        finally:
+            if collects:
+                gc.enable()
 
 
 class _Notice(numba.core.event.Listener):

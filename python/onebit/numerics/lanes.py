@@ -1,8 +1,9 @@
-"""Eight float32 values as one SIMD register, for loops too short for the auto-vectoriser.
+"""Eight floats as one SIMD value, for loops too short for the auto-vectoriser.
 
-Arrays keep antennas along their last axis, padded with zeros to a whole number of registers.
+Lanes take +, -, * and / with each other and with numbers. Rows are padded to whole lanes.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -10,47 +11,87 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
+from numpy.typing import DTypeLike
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_FUSED = ("contract",)
+_INDEX = ir.IntType(32)
 
 
 def padded(count: int) -> int:
-    """Round up to a whole number of registers."""
+    """Round up to a whole number of lanes."""
     return -(-count // LANES) * LANES
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Float32 zeros that start on a cache line."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    size, item = int(np.prod(shape)), np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64 // item, dtype)
+    start = -memory.ctypes.data % 64 // item
     return memory[start : start + size].reshape(shape)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-_lanes = _LanesType()
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array_type = signature.args[0]
+def _shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(order))(list(order)))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Lanes) -> Any:
+    if given == lanes:
+        return value
+    number = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(context.get_value_type(lanes)(ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    def result(left: Any, right: Any) -> Any:
+        for lanes, other in ((left, right), (right, left)):
+            if isinstance(lanes, _Lanes) and (
+                other == lanes or isinstance(other, types.Float | types.Integer)
+            ):
+                return lanes
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = (
+            _as_lanes(context, builder, value, given, signature.return_type)
+            for value, given in zip(args, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    type_callable(symbol)(lambda context: result)
+    for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(symbol, *pair)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
     array = context.make_array(array_type)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, args[1:3])
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
 
 
 @_operation
@@ -69,13 +110,32 @@ def flatten(typing: Any, array: Any) -> Any:
 
 
 @_operation
+def use_widest_vectors(typing: Any) -> Any:
+    """Let the calling kernel's loops use 512 bits, which LLVM would avoid as if they were short."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        # llvmlite refuses attributes that have a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        builder.function.attributes.add("noinline")
+
+    return types.void(), generate
+
+
+@_operation
+def zero(typing: Any, array: Any) -> Any:
+    """Zeros of the array's precision."""
+    lanes = _Lanes(array.dtype)
+    return lanes(array), lambda context, *_: context.get_value_type(lanes)(None)
+
+
+@_operation
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """`array[row, column : column + LANES]`"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        return builder.load(_address(context, builder, array, args), align=4)
 
-    return _lanes(array, types.intp, types.intp), generate
+    return _Lanes(array.dtype)(array, types.intp, types.intp), generate
 
 
 @_operation
@@ -83,30 +143,9 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """`array[row, column : column + LANES] = value`"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _address(context, builder, signature, args), align=4)
+        builder.store(args[3], _address(context, builder, array, args), align=4)
 
-    return types.void(array, types.intp, types.intp, _lanes), generate
-
-
-@_operation
-def splat(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _lanes(types.float32), generate
-
-
-@_operation
-def add_product(typing: Any, addend: Any, left: Any, right: Any) -> Any:
-    """`addend + left * right`"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(args[0], builder.fmul(args[1], args[2], flags=_FUSED), flags=_FUSED)
-
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return types.void(array, types.intp, types.intp, _Lanes(array.dtype)), generate
 
 
 @_operation
@@ -114,10 +153,31 @@ def lane_sum(typing: Any, value: Any) -> Any:
     """The sum of all lanes, as a float64."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(LANES)]
-        while len(terms) > 1:
-            half = len(terms) // 2
-            terms = [builder.fadd(a, b) for a, b in zip(terms[:half], terms[half:], strict=True)]
-        return builder.fpext(terms[0], ir.DoubleType())
+        total = args[0]
+        for half in (4, 2, 1):
+            halves = (_shuffle(builder, total, total, range(at, at + half)) for at in (0, half))
+            total = builder.fadd(*halves)
+        first = builder.extract_element(total, _INDEX(0))
+        return context.cast(builder, first, value.dtype, types.float64)
 
-    return types.float64(_lanes), generate
+    return types.float64(value), generate
+
+
+@_operation
+def lane_sums(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Four `lane_sum`s for the price of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def add_pairs(left: Any, right: Any) -> Any:
+            even = np.array([0, 2, 8, 10, 4, 6, 12, 14])
+            return builder.fadd(
+                *(_shuffle(builder, left, right, (even + k).tolist()) for k in (0, 1))
+            )
+
+        both = add_pairs(add_pairs(*args[:2]), add_pairs(*args[2:]))
+        total = builder.fadd(*(_shuffle(builder, both, both, range(at, at + 4)) for at in (0, 4)))
+        sums = (builder.extract_element(total, _INDEX(k)) for k in range(4))
+        wide = [context.cast(builder, value, first.dtype, types.float64) for value in sums]
+        return context.make_tuple(builder, signature.return_type, wide)
+
+    return types.UniTuple(types.float64, 4)(first, first, first, first), generate

@@ -3,7 +3,7 @@
 BLAS is not used: its calls cost more than these small products, its threads would fight ours,
 and a distribution's NumPy may come with the slow reference version.
 
-*Planes* hold complex rows as float32 pairs: row 2i is the real part and row 2i + 1 the imaginary.
+*Planes* hold complex rows as pairs of real ones: row 2i is the real part, and 2i + 1 the imaginary.
 """
 
 import math
@@ -11,102 +11,72 @@ import math
 import numpy as np
 
 from .compiler import inline, kernel
-from .lanes import LANES, add_product, flatten, lane_sum, load, splat, store
-
-# Short sums stay in the cache and keep float32 accurate.
-_BLOCK = 256
-
-
-@kernel
-def multiply(left: np.ndarray, transposed: bool, right: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` to `left @ right` or `left.T @ right`, in tiles of four rows by two registers."""
-    rows, width = out.shape
-    depth = right.shape[0]
-    row_step, depth_step = (1, left.shape[1]) if transposed else (left.shape[1], 1)
-    flat, zero = flatten(left), splat(0)
-    for start in range(0, depth, _BLOCK):
-        # Tiles at the edges repeat their last row or register, and write the same values twice.
-        for i0 in range(0, rows, 4):
-            i1, i2, i3 = min(i0 + 1, rows - 1), min(i0 + 2, rows - 1), min(i0 + 3, rows - 1)
-            for j0 in range(0, width, 2 * LANES):
-                j1 = min(j0 + LANES, width - LANES)
-                a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zero
-                for k in range(start, min(start + _BLOCK, depth)):
-                    low, high, at = load(right, k, j0), load(right, k, j1), k * depth_step
-                    a = splat(flat[np.uintp(at + i0 * row_step)])
-                    b = splat(flat[np.uintp(at + i1 * row_step)])
-                    c = splat(flat[np.uintp(at + i2 * row_step)])
-                    d = splat(flat[np.uintp(at + i3 * row_step)])
-                    a0, a1 = add_product(a0, a, low), add_product(a1, a, high)
-                    b0, b1 = add_product(b0, b, low), add_product(b1, b, high)
-                    c0, c1 = add_product(c0, c, low), add_product(c1, c, high)
-                    d0, d1 = add_product(d0, d, low), add_product(d1, d, high)
-                if start > 0:
-                    one = splat(1)
-                    a0 = add_product(a0, one, load(out, i0, j0))
-                    a1 = add_product(a1, one, load(out, i0, j1))
-                    b0 = add_product(b0, one, load(out, i1, j0))
-                    b1 = add_product(b1, one, load(out, i1, j1))
-                    c0 = add_product(c0, one, load(out, i2, j0))
-                    c1 = add_product(c1, one, load(out, i2, j1))
-                    d0 = add_product(d0, one, load(out, i3, j0))
-                    d1 = add_product(d1, one, load(out, i3, j1))
-                for row, first, second in ((i0, a0, a1), (i1, b0, b1), (i2, c0, c1), (i3, d0, d1)):
-                    store(out, row, j0, first)
-                    store(out, row, j1, second)
-    if depth == 0:
-        clear(out)
+from .lanes import LANES, flatten, lane_sum, load, store, zero
 
 
 @kernel
 def dot(left: np.ndarray, i: int, right: np.ndarray, j: int) -> float:
     """Re(left_i^H right_j), for complex rows i and j of two sets of planes."""
-    real = imag = splat(0)
+    real = imag = zero(left)
     for m in range(0, left.shape[1], LANES):
-        real = add_product(real, load(left, 2 * i, m), load(right, 2 * j, m))
-        imag = add_product(imag, load(left, 2 * i + 1, m), load(right, 2 * j + 1, m))
-    return lane_sum(add_product(real, splat(1), imag))
+        real += load(left, 2 * i, m) * load(right, 2 * j, m)
+        imag += load(left, 2 * i + 1, m) * load(right, 2 * j + 1, m)
+    return lane_sum(real + imag)
 
 
 @kernel
 def inner(left: np.ndarray, i: int, right: np.ndarray, j: int) -> complex:
     """left_i^H right_j, for complex rows i and j of two sets of planes."""
-    plus = minus = splat(0)
+    real = imag = zero(left)
     for m in range(0, left.shape[1], LANES):
-        plus = add_product(plus, load(left, 2 * i, m), load(right, 2 * j + 1, m))
-        minus = add_product(minus, load(left, 2 * i + 1, m), load(right, 2 * j, m))
-    return complex(dot(left, i, right, j), lane_sum(add_product(plus, splat(-1), minus)))
+        a, b = load(left, 2 * i, m), load(left, 2 * i + 1, m)
+        x, y = load(right, 2 * j, m), load(right, 2 * j + 1, m)
+        real += a * x + b * y
+        imag += a * y - b * x
+    return complex(lane_sum(real), lane_sum(imag))
 
 
 @kernel
 def accumulate(target: np.ndarray, i: int, factor: complex, source: np.ndarray, j: int) -> None:
     """target_i += factor * source_j, for complex rows of two sets of planes."""
-    real, imag, minus_imag = splat(factor.real), splat(factor.imag), splat(-factor.imag)
+    a, b = factor.real, factor.imag
     for m in range(0, target.shape[1], LANES):
         x, y = load(source, 2 * j, m), load(source, 2 * j + 1, m)
-        u, v = load(target, 2 * i, m), load(target, 2 * i + 1, m)
-        store(target, 2 * i, m, add_product(add_product(u, real, x), minus_imag, y))
-        store(target, 2 * i + 1, m, add_product(add_product(v, real, y), imag, x))
+        store(target, 2 * i, m, load(target, 2 * i, m) + a * x - b * y)
+        store(target, 2 * i + 1, m, load(target, 2 * i + 1, m) + a * y + b * x)
 
 
 @kernel
-def scale_antennas(planes: np.ndarray, gains: np.ndarray, conjugate: bool) -> None:
-    """Multiply every complex row by the one in `gains`, or by its conjugate."""
-    zero, minus = splat(0), splat(-1)
-    for m in range(0, planes.shape[1], LANES):
-        a, b = load(gains, 0, m), add_product(zero, splat(1 - 2 * conjugate), load(gains, 1, m))
-        minus_b = add_product(zero, minus, b)
-        for row in range(0, len(planes), 2):
-            x, y = load(planes, row, m), load(planes, row + 1, m)
-            store(planes, row, m, add_product(add_product(zero, a, x), minus_b, y))
-            store(planes, row + 1, m, add_product(add_product(zero, a, y), b, x))
+def put(target: np.ndarray, i: int, factor: complex, source: np.ndarray, j: int) -> None:
+    """target_i = factor * source_j, for complex rows of two sets of planes."""
+    a, b = factor.real, factor.imag
+    for m in range(0, target.shape[1], LANES):
+        x, y = load(source, 2 * j, m), load(source, 2 * j + 1, m)
+        store(target, 2 * i, m, a * x - b * y)
+        store(target, 2 * i + 1, m, a * y + b * x)
 
 
 @kernel
+def multiply(target: np.ndarray, i: int, gains: np.ndarray, conjugate: bool) -> None:
+    """Multiply complex row i, element by element, by the first of `gains` or by its conjugate."""
+    for m in range(0, target.shape[1], LANES):
+        a, b = load(gains, 0, m), load(gains, 1, m) * (1 - 2 * conjugate)
+        x, y = load(target, 2 * i, m), load(target, 2 * i + 1, m)
+        store(target, 2 * i, m, a * x - b * y)
+        store(target, 2 * i + 1, m, a * y + b * x)
+
+
+@kernel
+def clear_rows(planes: np.ndarray, first: int, end: int) -> None:
+    """Zero the complex rows from `first` up to `end`."""
+    for row in range(2 * first, 2 * end):
+        for m in range(0, planes.shape[1], LANES):
+            store(planes, row, m, zero(planes))
+
+
+@inline
 def clear(planes: np.ndarray) -> None:
-    flat = flatten(planes)
-    for i in range(flat.size):
-        flat[i] = 0
+    clear_rows(planes, 0, len(planes) // 2)
 
 
 @kernel
@@ -117,17 +87,22 @@ def scale(planes: np.ndarray, factor: float) -> None:
 
 
 @kernel
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    """Copy `source` to the start of `target`, which is as wide."""
-    flat_source, flat_target = flatten(source), flatten(target)
-    for i in range(flat_source.size):
-        flat_target[i] = flat_source[i]
+def copy(source: np.ndarray, target: np.ndarray, rows: int) -> None:
+    """Copy the first complex rows."""
+    for row in range(2 * rows):
+        for m in range(0, source.shape[1], LANES):
+            store(target, row, m, load(source, row, m))
 
 
 @inline
 def entry(planes: np.ndarray, i: int, m: int) -> complex:
     """Element m of complex row i."""
-    return complex(np.float64(planes[2 * i, m]), np.float64(planes[2 * i + 1, m]))
+    return complex(planes[2 * i, m], planes[2 * i + 1, m])
+
+
+@inline
+def set_entry(planes: np.ndarray, i: int, m: int, value: complex) -> None:
+    planes[2 * i, m], planes[2 * i + 1, m] = value.real, value.imag
 
 
 @inline
@@ -137,30 +112,29 @@ def power_of(value: complex) -> float:
 
 @kernel
 def cholesky(matrix: np.ndarray, size: int) -> None:
-    """Replace the lower triangle with its Cholesky factor.
-
-    The matrix is summed in float32, so a pivot is kept above that rounding error.
-    """
+    """Replace the lower triangle with its Cholesky factor. Pivots stay above the rounding error."""
     for i in range(size):
+        row = matrix[i]
         for j in range(i + 1):
-            value = matrix[i, j]
+            other, value = matrix[j], row[j]
             for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
+                value -= row[k] * other[k]
             if i > j:
-                matrix[i, j] = value / matrix[j, j]
+                row[j] = value / other[j]
             else:
-                matrix[i, i] = math.sqrt(max(value, 0.0) + 3e-7 * abs(matrix[i, i]) + 1e-30)
+                row[i] = math.sqrt(max(value, 0.0) + 1e-11 * abs(row[i]) + 1e-60)
 
 
 @kernel
 def solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
     """Replace `vector` with the solution of `factor @ factor.T @ x = vector`."""
     for i in range(size):
-        value = vector[i]
+        row, value = factor[i], vector[i]
         for k in range(i):
-            value -= factor[i, k] * vector[k]
-        vector[i] = value / factor[i, i]
+            value -= row[k] * vector[k]
+        vector[i] = value / row[i]
     for i in range(size - 1, -1, -1):
-        vector[i] /= factor[i, i]
+        row, value = factor[i], vector[i] / factor[i, i]
+        vector[i] = value
         for k in range(i):
-            vector[k] -= factor[i, k] * vector[i]
+            vector[k] -= row[k] * value

@@ -1,5 +1,6 @@
-"""Float32 exp, log, sin, cos and the normal hazard as polynomials, so that loops vectorise."""
+"""Special functions. Those in float32 are polynomials, so that loops vectorise."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -79,3 +80,17 @@ def hazard_excess(x: f32) -> f32:
     """phi(x) / Phi(-x) - x for x >= 0. Leaving x out keeps the far tail free of cancellation."""
     t = _HAZARD_KNEE / (_HAZARD_KNEE + x)
     return t * _polynomial(_EXCESS_OVER_T, t)
+
+
+@inline
+def chi_square_limit(freedom: float, sigmas: float) -> float:
+    """Wilson and Hilferty's quantile of χ², for a normal deviate."""
+    variance = 2 / (9 * freedom)
+    root = 1 - variance + sigmas * math.sqrt(variance)
+    return freedom * root * root * root
+
+
+@inline
+def log_add(a: float, b: float) -> float:
+    """log(e**a + e**b)"""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))

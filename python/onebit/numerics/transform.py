@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .compiler import kernel
-from .lanes import LANES, add_product, load, splat, store
+from .lanes import LANES, aligned_zeros, load, store, zero
 
 Factors = list[sparse.csr_matrix]
 _LARGEST_RADIX = 61
@@ -46,9 +46,10 @@ def as_transform(factors: Factors) -> Transform:
     )
 
 
-def widest(transform: Transform) -> int:
-    """The longest vector that passes through."""
-    return max(transform.inputs, int(np.diff(transform.first_row).max()))
+def new_scratch(transform: Transform) -> np.ndarray:
+    """Room for the longest vector that passes through, before and after a factor."""
+    longest = max(transform.inputs, int(np.diff(transform.first_row).max()))
+    return aligned_zeros(2, longest, 2 * LANES, dtype=np.float32)
 
 
 def adjoint(factors: Factors) -> Factors:
@@ -104,8 +105,8 @@ def apply(transform: Transform, source: np.ndarray, out: np.ndarray, scratch: np
         rows = min(2 * LANES, len(source) - first)
         before, after = scratch[0], scratch[1]
         for i in range(transform.inputs):
-            store(before, i, 0, splat(0))
-            store(before, i, LANES, splat(0))
+            store(before, i, 0, zero(before))
+            store(before, i, LANES, zero(before))
         for row in range(rows):
             lane, values = row // 2 + row % 2 * LANES, source[first + row]
             for i in range(transform.inputs):
@@ -124,12 +125,11 @@ def _apply_factor(transform: Transform, stage: int, source: np.ndarray, out: np.
     """Each row of `source` and `out` holds LANES real parts, then LANES imaginary parts."""
     ends = transform.first_entry[transform.first_row[stage] : transform.first_row[stage + 1] + 1]
     for row in range(len(ends) - 1):
-        real_real = real_imag = imag_real = imag_imag = splat(0)
+        real_real = real_imag = imag_real = imag_imag = zero(source)
         for at in range(ends[row], ends[np.uintp(row + 1)]):
             value, column = transform.value[np.uintp(at)], transform.column[np.uintp(at)]
-            real, imag = splat(value.real), splat(value.imag)
             x, y = load(source, column, 0), load(source, column, LANES)
-            real_real, real_imag = add_product(real_real, real, x), add_product(real_imag, real, y)
-            imag_real, imag_imag = add_product(imag_real, imag, x), add_product(imag_imag, imag, y)
-        store(out, row, 0, add_product(real_real, splat(-1), imag_imag))
-        store(out, row, LANES, add_product(real_imag, splat(1), imag_real))
+            real_real, real_imag = real_real + value.real * x, real_imag + value.real * y
+            imag_real, imag_imag = imag_real + value.imag * x, imag_imag + value.imag * y
+        store(out, row, 0, real_real - imag_imag)
+        store(out, row, LANES, real_imag + imag_real)

@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 from gnuradio.onebit import Array, Quantizer, zadoff_chu
-from gnuradio.onebit.aperture.geometry import survey
+from gnuradio.onebit.aperture.geometry import analyse_array
 from gnuradio.onebit.estimation.gamp.iteration import Schedule, forget_channel, new_gamp, run_gamp
 from gnuradio.onebit.estimation.observation.pilot_table import tabulate_pilots
-from gnuradio.onebit.estimation.observation.samples import load_frame, new_samples
+from gnuradio.onebit.estimation.observation.samples import Converter, load_frame, new_samples
 from support.kernels import as_rows, compiled
 from support.oracles import dense_em_gamp, dense_operator
 from support.signals import line_frame, noise, qpsk, signs
 
 
 @compiled
-def gamp_on(frame, used, manifold, pilots, samples, state, schedule):
-    load_frame(frame, 1, 2.0, used, False, samples)
+def gamp_on(frame, converter, manifold, pilots, samples, state, schedule):
+    load_frame(frame, converter, False, samples)
     forget_channel(state)
     run_gamp(manifold, pilots, samples, state, schedule, 1.6, 0.4)
 
@@ -27,12 +27,12 @@ def test_gamp_matches_algorithm_1_with_a_dense_matrix(orthogonal, damping):
     gains = np.ones(30, complex) if orthogonal else 1 + 0.3 * noise(rng, 30)
     gains /= np.sqrt(np.mean(abs(gains) ** 2))
     frame = signs(line_frame(rng, 30, pilots, [(0, -40, 1.5), (2, 20, 1.5)], gains))
-    geometry = survey(Array.ula(30, gains=gains), None)
+    geometry = analyse_array(Array.ula(30, gains=gains), None)
     state = new_gamp(geometry, 4, 16)
     schedule = Schedule(6, damping, 0.0, False, False)
     gamp_on(
         frame,
-        np.ones(30, bool),
+        Converter(1, 2.0, 0.0, np.ones(30, bool)),
         geometry.manifold,
         tabulate_pilots(pilots),
         new_samples(16, 30),

@@ -50,8 +50,8 @@ def test_likelihood_loops_vectorise():
     block = tuple(np.ones(64, f32) for _ in range(6))
     for loop, extras in (
         (likelihood._evaluate_signs, ()),
-        (likelihood._evaluate_cells, (f32(1), f32(1.5))),
-        (likelihood._evaluate_exact, (f32(1),)),
+        (likelihood._evaluate_cells, (f32(1.5),)),
+        (likelihood._evaluate_exact, ()),
     ):
         alone = compiled(loop.py_func)
         alone(block, *extras)

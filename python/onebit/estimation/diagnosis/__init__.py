@@ -1,1 +1,4 @@
-"""What the chosen paths leave unexplained: error bars, scattering and the status."""
+"""What the best explanation means for the user: error bars, the channel and the status.
+
+May import: observation, gamp, fitting, selection.
+"""

@@ -16,78 +16,87 @@ from ...result.estimate import (
     TOO_MANY_PATHS,
     UNRESOLVED,
 )
+from ..fitting.error_size import stale_variance
 from ..fitting.hypothesis import Hypothesis, direction_of
-from ..observation.samples import CELLS, SIGNS, Samples
-from ..workspace import Settings
-from .residual import Residual, relative_error
+from ..observation.observation import Observation
+from ..observation.samples import CELLS, SIGNS
+from ..selection.criteria import Criteria
+from ..selection.pruning import CLEAR_LEAD
+from ..selection.residual import Residual
 
-# Variances: of the phases under a stale calibration, and of relative gains on any one pilot.
-_STALE, _UNLIKE_A_WAVE = math.radians(12) ** 2, 0.5
+# A pilot's channel is unlike a few waves if its misfit has this share of their power.
+_UNLIKE_A_WAVE = 0.5
 _LEAST_FIT = 0.85
+# Amplitudes that vary by 4 dB from antenna to antenna are fading, more likely than receivers'.
+_UNEVEN = (4 / 8.686) ** 2
 # How many deviations away a wrong answer must be.
 _SIGMAS = 3.0
-# The log-likelihood by which a path must beat its own sidelobe, or its mirror image.
-_CLEAR_LEAD = 4.0
+# Signs are clear of the noise where a sample is worth less than this share of an unquantized one.
+_CLEAR_OF_NOISE = 0.1
 
 
 @kernel
-def judge(
+def set_status(
     manifold: Manifold,
-    settings: Settings,
-    samples: Samples,
+    criteria: Criteria,
+    observation: Observation,
     hypothesis: Hypothesis,
     residual: Residual,
     summary: Any,
 ) -> None:
     """Set the summary's status, fit and bad antenna. The gravest fault names the status."""
-    facts, antennas = samples.facts[0], samples.facts[0].antennas
-    explained = unexplained = phase_excess = phase_energy = 0.0
-    is_stale, is_crowded = False, False
-    for p in range(len(residual.columns) - 1):
+    facts, state = observation.samples.facts[0], hypothesis.state[0]
+    explained = unexplained = 0.0
+    is_poor, is_crowded = state.phase_variance > stale_variance(criteria.errors), False
+    is_poor |= state.amplitude_variance > _UNEVEN
+    for p in range(observation.pilots.size):
         column = residual.columns[p]
-        error = relative_error(column, antennas)
         explained, unexplained = explained + column.energy, unexplained + column.excess
-        is_stale |= error > _UNLIKE_A_WAVE
-        if column.paths and column.excess > 0:
-            phase_excess += column.phase_misfit - column.colour * antennas
-        phase_energy += column.phase_energy
-        is_full = column.paths == settings.paths_per_pilot > 1
-        is_full |= hypothesis.state[0].count == len(hypothesis.paths) and column.paths > 1
-        # So many paths would also fit swapped cables, or still more paths, without a trace.
-        is_crowded |= is_full and (column.paths > 2 or error > 2 * settings.tolerance)
-    is_stale |= phase_excess > max(_STALE, 9 * settings.tolerance) * phase_energy
-    summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
-    expected = 0
-    for is_used in settings.used:
-        expected += is_used
-    summary.fit *= antennas / expected
-    summary.bad_antenna = facts.broken
+        error = _relative_error(column, facts.antennas)
+        is_poor |= error > _UNLIKE_A_WAVE
+        is_full = column.paths == criteria.paths_per_pilot > 1
+        is_full |= state.count == len(hypothesis.paths) and column.paths > 1
+        # So many paths would also fit still more paths, without a trace.
+        is_crowded |= is_full and (column.paths > 2 or column.dispersion > 1)
 
-    if _is_frozen(manifold, samples, hypothesis):
+    expected, sound = 0, facts.antennas - 2 * (state.swapped >= 0)
+    for m in range(manifold.antennas):
+        expected += manifold.gains[0, m] != 0 or manifold.gains[1, m] != 0
+    summary.fit = explained / (explained + unexplained) if unexplained > 0 else 1.0
+    summary.fit *= sound / expected
+    summary.bad_antenna = facts.stuck if facts.stuck >= 0 else max(state.worst, state.swapped)
+
+    if _is_frozen(manifold, observation, hypothesis):
         summary.status = FROZEN_SIGNS
     elif summary.bad_antenna >= 0:
         summary.status = BAD_ANTENNA
     elif is_crowded:
         summary.status = TOO_MANY_PATHS
-    elif is_stale or summary.fit < _LEAST_FIT:
+    elif is_poor or summary.fit < _LEAST_FIT:
         summary.status = POOR_FIT
     else:
-        summary.status = judge_directions(manifold, hypothesis)
+        summary.status = direction_status(manifold, hypothesis)
 
 
 @inline
-def _is_frozen(manifold: Manifold, samples: Samples, hypothesis: Hypothesis) -> bool:
+def _relative_error(column: Any, antennas: int) -> float:
+    """The variance of the antennas' relative gain errors that would explain a column's excess."""
+    return column.excess * 2 * antennas / (column.freedom * column.energy) if column.paths else 0.0
+
+
+@inline
+def _is_frozen(manifold: Manifold, observation: Observation, hypothesis: Hypothesis) -> bool:
     """Whether too few samples lie near a threshold, where alone they tell of their mean."""
-    facts, state = samples.facts[0], hypothesis.state[0]
+    facts, weight = observation.samples.facts[0], observation.reduction.terms[0].weight
     if facts.kind != SIGNS:
         return facts.kind == CELLS and facts.frozen_share >= 0.5
-    parameters = state.count * (2 + manifold.freedom)
-    is_clear = state.weight < 0.1 * len(samples.level) * facts.antennas
-    return facts.frozen_share >= 0.5 or (is_clear and state.weight < parameters)
+    parameters = hypothesis.state[0].count * (2 + manifold.freedom)
+    is_clear = weight < _CLEAR_OF_NOISE * 2 * observation.samples.snapshots * facts.antennas
+    return facts.frozen_share >= 0.5 or (is_clear and weight < parameters)
 
 
 @kernel
-def judge_directions(manifold: Manifold, hypothesis: Hypothesis) -> int:
+def direction_status(manifold: Manifold, hypothesis: Hypothesis) -> int:
     """The status that the paths' directions and covariances call for."""
     status, paths = OK, hypothesis.paths
     for k in range(hypothesis.state[0].count):
@@ -95,12 +104,12 @@ def judge_directions(manifold: Manifold, hypothesis: Hypothesis) -> int:
         margin = _SIGMAS * math.sqrt(path.variance_along + path.variance_across)
         if manifold.rank == 1 and abs(direction[0]) + margin > manifold.radius:
             return ENDFIRE
-        if path.mirror_lead < _CLEAR_LEAD:
+        if path.mirror_lead < CLEAR_LEAD:
             return AMBIGUOUS
         for index in range(len(manifold.lobes)):
             shift, pattern = lobe(manifold, index)
             is_visible = distance_outside(manifold, shifted(direction, 1.0, shift)) < margin
-            if is_visible and path.strength * (1 - power_of(pattern)) < _CLEAR_LEAD:
+            if is_visible and path.strength * (1 - power_of(pattern)) < CLEAR_LEAD:
                 return AMBIGUOUS
         for j in range(hypothesis.state[0].count):
             gap = shifted(direction, -1.0, direction_of(paths[j]))

@@ -1,1 +1,4 @@
-"""Maximum likelihood for given paths."""
+"""Maximum likelihood for given paths.
+
+May import: observation.
+"""

@@ -1,8 +1,7 @@
-"""The Gauss-Newton equations of a hypothesis, and their solution.
+"""The Gauss-Newton equations of a hypothesis on the reduction, and their solution.
 
-The parameters are each path's Re gain, Im gain and direction; then, where levels tell of the
-noise, a stretch of all gains and 1/σ together. The frame is (pilots) x (channel), so sums over
-snapshots are taken once per pair of pilots and not once per pair of parameters.
+The parameters are each path's Re gain, Im gain and direction; then Re and Im of each foreign
+wave's gain in each slot; then, where levels tell of the noise, a stretch of 1/σ.
 """
 
 from typing import NamedTuple
@@ -11,227 +10,209 @@ import numpy as np
 
 from ...aperture.manifold import Manifold, differentiate, tangents
 from ...numerics.compiler import kernel
-from ...numerics.lanes import LANES, add_product, aligned_zeros, load, padded, splat, store
-from ...numerics.linear import (
-    accumulate,
-    cholesky,
-    clear,
-    dot,
-    multiply,
-    power_of,
-    solve,
-)
-from ..observation.likelihood import Totals
-from ..observation.pilot_table import PilotTable
-from ..observation.samples import Samples
-from .hypothesis import BIAS, ERROR, Hypothesis, direction_of, new_hypothesis
+from ...numerics.lanes import LANES, aligned_zeros, load, padded, store
+from ...numerics.linear import cholesky, clear, clear_rows, dot, put, solve
+from ..observation.noise import MOST_WAVES
+from ..observation.observation import Observation
+from ..observation.reduction import Reduction, weigh
+from .hypothesis import TRUST, Hypothesis, direction_of
 from .nuisance import (
+    FIRST_PARAMETER,
+    UNKNOWNS,
     Nuisance,
+    add_product,
     eliminate,
-    has_nuisance,
-    linearise,
+    fitted_unknowns,
+    linearise_unknowns,
     new_nuisance,
     project,
 )
+from .prediction import Prediction, foreign_waves, through_receivers
 
 
-class Fit(NamedTuple):
-    """Work space. A *slot* is one of the pilots in use, or the bias, which comes last."""
-
-    sign_ridge: float  # the gains' prior precision, which holds them when signs are separable
-    level_ridge: float  # the same where levels are known
-    tolerance: float  # the least variance of the errors in the antennas' gains
-    learn_noise: bool
-    slot_pilot: np.ndarray
-    path_slot: np.ndarray
-    basis: np.ndarray  # the slots' rows of the pilot table
-    channel: np.ndarray  # planes, per slot
-    despread: np.ndarray  # planes, per slot
-    jacobian: np.ndarray  # planes: the derivative of its slot's channel by each parameter
-    products: np.ndarray
-    information: np.ndarray  # a 2 x 2 matrix per antenna
+class Equations(NamedTuple):
+    jacobian: np.ndarray  # planes: each parameter's derivative of one slot's channel
+    slot: np.ndarray  # which slot that is
     weighted: np.ndarray  # planes, one row
     nuisance: Nuisance
-    hessian: np.ndarray
+    hessian: np.ndarray  # the lower triangle; then its Cholesky factor
     slope: np.ndarray
     step: np.ndarray
-    origin: Hypothesis
+    size: np.ndarray  # one value: the number of parameters
 
 
-def new_fit(
-    manifold: Manifold,
-    pilots: PilotTable,
-    capacity: int,
-    priors: tuple[float, float, float],
-    learn: bool,
-) -> Fit:
-    slots, rows = min(pilots.size, capacity) + 1, pilots.basis.shape[1]
-    size, width = capacity * (2 + manifold.freedom) + 1, padded(manifold.antennas)
-    return Fit(
-        *priors,
-        learn_noise=learn,
-        slot_pilot=np.zeros(slots, np.int64),
-        path_slot=np.zeros(capacity, np.int64),
-        basis=aligned_zeros(2 * slots, rows),
-        channel=aligned_zeros(2 * slots, width),
-        despread=aligned_zeros(2 * slots, width),
+def new_equations(manifold: Manifold, capacity: int, slots: int) -> Equations:
+    waves = min(MOST_WAVES, manifold.antennas - 1)
+    size, width = (
+        capacity * (2 + manifold.freedom) + 2 * waves * slots + 1,
+        padded(manifold.antennas),
+    )
+    return Equations(
         jacobian=aligned_zeros(2 * size, width),
-        products=aligned_zeros(4, rows),
-        information=aligned_zeros(4, width),
+        slot=np.zeros(size, np.int64),
         weighted=aligned_zeros(2, width),
-        nuisance=new_nuisance(manifold.antennas, rows, slots, size),
+        nuisance=new_nuisance(manifold.antennas, slots, size),
         hessian=np.zeros((size, size)),
         slope=np.zeros(size),
         step=np.zeros(size),
-        origin=new_hypothesis(capacity, manifold.antennas),
+        size=np.zeros(1, np.int64),
     )
 
 
 @kernel
-def penalty(hypothesis: Hypothesis, with_errors: bool) -> float:
-    """-log prior. The errors' part is the only one that a stretch leaves alone."""
-    state, nuisance = hypothesis.state[0], hypothesis.nuisance
-    total = state.bias_ridge * dot(nuisance, BIAS, nuisance, BIAS)
-    total += with_errors * state.error_ridge * dot(nuisance, ERROR, nuisance, ERROR)
-    for k in range(hypothesis.state[0].count):
-        total += hypothesis.paths[k].ridge * power_of(hypothesis.paths[k].gain)
-    return total / 2
-
-
-@kernel
-def build_equations(
-    manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypothesis, slots: int
-) -> None:
-    """The paths' part of J' score and J' W J, and their coupling with the bias."""
-    state, per_path = hypothesis.state[0], 2 + manifold.freedom
-    count, jacobian, hessian = state.count, fit.jacobian, fit.hessian
-    multiply(fit.basis, False, samples.score, fit.despread[: 2 * slots])
-    for k in range(count):
-        path, row = hypothesis.paths[k], k * per_path
-        clear(jacobian[2 * row + 2 : 2 * row + 4])
-        accumulate(jacobian, row + 1, 1j, jacobian, row)
-        ways = tangents(manifold, direction_of(path))
-        for way in range(manifold.freedom):
-            differentiate(manifold, ways[way], path.gain, jacobian, row, row + 2 + way)
-        for i in range(row, row + per_path):
-            fit.slope[i] = dot(jacobian, i, fit.despread, fit.path_slot[k])
-
-    signals = slots - (state.bias_ridge > 0)
-    for p in range(signals):
-        for q in range(p, signals):
-            pair_information(fit.basis, p, q, samples.weight, fit.products, fit.information)
-            for i in range(count * per_path):
-                if fit.path_slot[i // per_path] == p:
-                    weigh_row(fit.information, jacobian, i, fit.weighted, 0)
-                    for j in range(i if p == q else 0, count * per_path):
-                        if fit.path_slot[j // per_path] == q:
-                            hessian[i, j] = hessian[j, i] = dot(fit.weighted, 0, jacobian, j)
-    if has_nuisance(hypothesis):
-        channel, weight = fit.channel[: 2 * slots], samples.weight
-        linearise(
-            fit.nuisance, hypothesis, fit.basis, channel, weight, jacobian, fit.path_slot, per_path
-        )
-        project(fit.nuisance, fit.despread[: 2 * slots], fit.nuisance.slope)
-
-    for k in range(count):
-        path, row = hypothesis.paths[k], k * per_path
-        fit.slope[row] -= path.ridge * path.gain.real
-        fit.slope[row + 1] -= path.ridge * path.gain.imag
-        for i in range(per_path):
-            # A direction is known beforehand to within its range, about 1.
-            hessian[row + i, row + i] += path.ridge if i < 2 else 1.0
-
-
-@kernel
-def pair_information(
-    basis: np.ndarray, p: int, q: int, weight: np.ndarray, products: np.ndarray, out: np.ndarray
-) -> None:
-    """Per antenna, the 2 x 2 information that links (Re, Im) of two pilots' channels."""
-    for index in range(4):
-        left, right, product = basis[2 * p + index // 2], basis[2 * q + index % 2], products[index]
-        for row in range(product.size):
-            product[row] = left[row] * right[row]
-    multiply(products, False, weight, out)
-
-
-@kernel
-def weigh_row(information: np.ndarray, planes: np.ndarray, i: int, out: np.ndarray, j: int) -> None:
-    """out_j = information.T @ planes_i, antenna by antenna."""
-    for m in range(0, out.shape[1], LANES):
-        real, imag = load(planes, 2 * i, m), load(planes, 2 * i + 1, m)
-        for part in range(2):
-            value = add_product(splat(0), real, load(information, part, m))
-            store(out, 2 * j + part, m, add_product(value, imag, load(information, 2 + part, m)))
-
-
-@kernel
-def add_stretch(
+def newton_step(
     manifold: Manifold,
-    samples: Samples,
-    fit: Fit,
+    observation: Observation,
     hypothesis: Hypothesis,
-    slots: int,
-    totals: Totals,
-) -> None:
-    """The last row of the equations.
+    prediction: Prediction,
+    stretches: bool,
+    equations: Equations,
+) -> float:
+    """Find the step from a hypothesis and its prediction. Return the fall in cost it promises."""
+    reduction, nuisance = observation.reduction, equations.nuisance
+    hessian, slope, step = equations.hessian, equations.slope, equations.step
+    rows = _differentiate_paths(manifold, hypothesis, prediction, equations)
+    _add_likelihood(
+        reduction,
+        prediction,
+        _differentiate_foreign(observation, hypothesis, rows, equations),
+        equations,
+    )
+    rows = _add_priors(manifold, observation, hypothesis, equations)
+    size = equations.size[0] = rows + stretches
+    if stretches:
+        for i in range(rows):
+            hessian[rows, i] = dot(equations.jacobian, i, reduction.cross, equations.slot[i])
+        hessian[rows, rows] = reduction.terms[0].stretch_curvature + 1e-3
+        slope[rows] = -prediction.stretch_slope[0]
 
-    Stretching gains and 1/σ together, in place of moving 1/σ alone, avoids a cancellation that
-    float32 would not survive at a high SNR.
-    """
-    state, per_path = hypothesis.state[0], 2 + manifold.freedom
-    last, prior = state.count * per_path, 2 * penalty(hypothesis, False)
-    multiply(fit.basis, False, samples.cross, fit.despread[: 2 * slots])
-    for i in range(last):
-        path = hypothesis.paths[i // per_path]
-        part = (path.gain.real, path.gain.imag, 0.0, 0.0)[i % per_path]
-        mixed = dot(fit.jacobian, i, fit.despread, fit.path_slot[i // per_path])
-        fit.hessian[last, i] = mixed + path.ridge * part
-    fit.hessian[last, last] = totals.stretch_curvature + prior + 1e-3
-    fit.slope[last] = -totals.stretch_slope - prior
-    if has_nuisance(hypothesis):
-        coupling = fit.nuisance.coupling[4 * last : 4 * last + 4]
-        project(fit.nuisance, fit.despread[: 2 * slots], coupling)
-        accumulate(coupling, BIAS, complex(state.bias_ridge), hypothesis.nuisance, BIAS)
+    promise, unknowns = 0.0, fitted_unknowns(hypothesis)
+    if unknowns:
+        linearise_unknowns(reduction, hypothesis, prediction, unknowns, nuisance)
+        clear_rows(nuisance.table, 2 * FIRST_PARAMETER, 2 * (FIRST_PARAMETER + size))
+        for i in range(rows):
+            for k in range(unknowns):
+                row, weighted = UNKNOWNS * (FIRST_PARAMETER + i) + k, nuisance.weighted[k]
+                add_product(nuisance.table, row, equations.jacobian, i, weighted, equations.slot[i])
+        if stretches:
+            slots = reduction.terms[0].slots
+            project(nuisance, reduction.cross, slots, unknowns, FIRST_PARAMETER + rows)
+        promise = eliminate(nuisance, hypothesis, hessian, slope, size)
 
-
-@kernel
-def solve_step(fit: Fit, hypothesis: Hypothesis, size: int) -> float:
-    """Find Newton's step, and return the fall in cost that it promises."""
-    promise = 0.0
-    if has_nuisance(hypothesis):
-        promise = eliminate(fit.nuisance, hypothesis, fit.hessian, fit.slope, size)
     for i in range(size):
-        fit.step[i] = fit.slope[i]
-    cholesky(fit.hessian, size)
-    solve(fit.hessian, size, fit.step)
+        step[i] = slope[i]
+    cholesky(hessian, size)
+    solve(hessian, size, step)
     for i in range(size):
-        promise += fit.step[i] * fit.slope[i]
+        promise += step[i] * slope[i]
     return promise / 2
 
 
 @kernel
-def store_covariances(manifold: Manifold, fit: Fit, hypothesis: Hypothesis, size: int) -> None:
-    """Read each path's diagonal block of the inverse Hessian."""
+def _differentiate_paths(
+    manifold: Manifold, hypothesis: Hypothesis, prediction: Prediction, equations: Equations
+) -> int:
+    jacobian, per_path, count = equations.jacobian, 2 + manifold.freedom, hypothesis.state[0].count
+    for k in range(count):
+        path, first = hypothesis.paths[k], k * per_path
+        put(jacobian, first, 1 + 0j, prediction.waves, k)
+        put(jacobian, first + 1, 1j, prediction.waves, k)
+        ways = tangents(manifold, direction_of(path))
+        for way in range(manifold.freedom):
+            differentiate(manifold, ways[way], path.gain, jacobian, first, first + 2 + way)
+        for row in range(first, first + per_path):
+            through_receivers(manifold, hypothesis, prediction, jacobian, row)
+            equations.slot[row] = path.slot
+    return count * per_path
+
+
+@kernel
+def _differentiate_foreign(
+    observation: Observation, hypothesis: Hypothesis, row: int, equations: Equations
+) -> int:
+    jacobian = equations.jacobian
+    for slot in range(observation.reduction.terms[0].slots):
+        first, count = foreign_waves(observation, slot)
+        for wave in range(count):
+            for part in range(2):
+                for m in range(0, jacobian.shape[1], LANES):
+                    value = load(observation.noise.waves, 2 * (first + wave) + part, m)
+                    store(jacobian, 2 * row + part, m, value * load(hypothesis.antennas, TRUST, m))
+            put(jacobian, row + 1, 1j, jacobian, row)
+            equations.slot[row] = equations.slot[row + 1] = slot
+            row += 2
+    return row
+
+
+@kernel
+def _add_likelihood(
+    reduction: Reduction, prediction: Prediction, rows: int, equations: Equations
+) -> None:
+    """J' gradient, and J' information J."""
+    jacobian, slot, weighted = equations.jacobian, equations.slot, equations.weighted
+    for i in range(rows):
+        equations.slope[i] = dot(jacobian, i, prediction.gradient, slot[i])
+        for j in range(i + 1):
+            if j == 0 or slot[j] != slot[j - 1]:
+                clear(weighted)
+                weigh(reduction, slot[j], slot[i], jacobian, i, weighted, 0)
+            equations.hessian[i, j] = dot(weighted, 0, jacobian, j)
+
+
+@kernel
+def _add_priors(
+    manifold: Manifold, observation: Observation, hypothesis: Hypothesis, equations: Equations
+) -> int:
+    """Return the number of rows."""
+    row = 0
+    for k in range(hypothesis.state[0].count):
+        path = hypothesis.paths[k]
+        _add_gain_prior(equations, row, path.gain, path.ridge)
+        for way in range(row + 2, row + 2 + manifold.freedom):
+            # A direction is known beforehand to within its range, about 1.
+            equations.hessian[way, way] += 1.0
+        row += 2 + manifold.freedom
+    for slot in range(observation.reduction.terms[0].slots):
+        first, count = foreign_waves(observation, slot)
+        for wave in range(count):
+            gain = hypothesis.foreign[slot * MOST_WAVES + wave]
+            _add_gain_prior(equations, row, gain, 1 / observation.noise.variance[first + wave])
+            row += 2
+    return row
+
+
+@kernel
+def _add_gain_prior(equations: Equations, row: int, gain: complex, precision: float) -> None:
+    equations.slope[row] -= precision * gain.real
+    equations.slope[row + 1] -= precision * gain.imag
+    equations.hessian[row, row] += precision
+    equations.hessian[row + 1, row + 1] += precision
+
+
+@kernel
+def store_covariances(manifold: Manifold, equations: Equations, hypothesis: Hypothesis) -> None:
+    """After `newton_step`: read each path's diagonal blocks of the inverse Hessian."""
     per_path = 2 + manifold.freedom
     for k in range(hypothesis.state[0].count):
         path, row = hypothesis.paths[k], k * per_path
-        real, mixed, imag = _inverse_block(fit, size, row, 2)
+        real, mixed, imag = _inverse_block(equations, row, 2)
         x, y = path.gain.real, path.gain.imag
         wald = (imag * x * x - 2 * mixed * x * y + real * y * y) / (real * imag - mixed * mixed)
         path.strength = wald / 2 if wald > 0 else 0.0
-        block = _inverse_block(fit, size, row + 2, manifold.freedom)
+        block = _inverse_block(equations, row + 2, manifold.freedom)
         path.variance_along, path.covariance, path.variance_across = block
 
 
 @kernel
-def _inverse_block(fit: Fit, size: int, row: int, width: int) -> tuple[float, float, float]:
+def _inverse_block(equations: Equations, row: int, width: int) -> tuple[float, float, float]:
+    size, column = equations.size[0], equations.step
     first = mixed = second = 0.0
-    for column in range(width):
+    for index in range(width):
         for i in range(size):
-            fit.step[i] = i == row + column
-        solve(fit.hessian, size, fit.step)
-        if column == 0:
-            first = fit.step[row]
+            column[i] = i == row + index
+        solve(equations.hessian, size, column)
+        if index == 0:
+            first = column[row]
         else:
-            mixed, second = fit.step[row], fit.step[row + 1]
+            mixed, second = column[row], column[row + 1]
     return first, mixed, second

@@ -1,172 +1,230 @@
-"""Maximum likelihood for a given set of paths, by Gauss-Newton steps on the exact likelihood."""
+"""Maximum likelihood for given paths: Gauss-Newton steps on the reduction, and passes as needed."""
 
 import math
+from typing import Any, NamedTuple
 
-from ...aperture.manifold import Manifold, moved, phase_spread, shifted, steer, tangents
+import numpy as np
+
+from ...aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
 from ...aperture.search import LONGEST_STEP
 from ...numerics.compiler import inline, kernel
-from ...numerics.linear import (
-    accumulate,
-    clear,
-    copy,
-    dot,
-    multiply,
-    power_of,
-    scale_antennas,
-)
-from ..observation.likelihood import Totals, evaluate
-from ..observation.pilot_table import PilotTable
-from ..observation.samples import SIGNS, Samples
-from .equations import Fit, add_stretch, build_equations, penalty, solve_step, store_covariances
-from .hypothesis import BIAS, ERROR, Hypothesis, assign, direction_of, point
-from .nuisance import (
-    has_nuisance,
-    learn_error_size,
-    recover_step,
-    update_turn,
-)
+from ...numerics.linear import accumulate, dot, power_of
+from ..observation.noise import MOST_WAVES
+from ..observation.observation import Observation
+from ..observation.reduction import reduce
+from ..observation.samples import CELLS, SIGNS
+from .equations import Equations, new_equations, newton_step
+from .hypothesis import Hypothesis, assign, direction_of, has_errors, new_hypothesis, point
+from .nuisance import SLOPE, error_volume, fitted_unknowns, recover_step
+from .prediction import Prediction, foreign_waves, new_prediction, predict_channel, predict_cost
 
-_MOST_STEPS = 40
-_MOST_RETREATS = 6
+_MOST_STEPS = _MOST_PASSES = 40
+_MOST_RETREATS, _RETREAT = 6, 0.35
 # In log-likelihood. What is left is a tenth of a standard deviation, over all parameters.
 _CONVERGED = 0.01
+# A fit is given up if this many steps like its next one would not reach its goal.
+_PATIENCE = 12
+# The reduction is trusted while its error, in log-likelihood, is estimated at under this.
+_TRUSTED_ERROR = 0.6
 # Close paths could cancel each other with huge gains. They pay this, times their own power over
 # their sum's, in log-likelihood.
 _CANCELLING_COST = 0.05
+# Signs that can be fitted exactly would take the gains to infinity. Their prior is 40 dB SNR.
+_SIGN_GAIN_VARIANCE = 1e4
+# Without noise 1/σ would go to infinity too. Float32 resolves no more than this, per level.
+_SHARPEST = 1e4
+
+
+class Solver(NamedTuple):
+    prediction: Prediction  # of the hypothesis that was fitted last
+    equations: Equations  # likewise
+    origin: Hypothesis  # where the last step began
+    last_step: np.ndarray  # the share of it that was taken, and the objective before it
+
+
+def new_solver(manifold: Manifold, capacity: int, slots: int) -> Solver:
+    return Solver(
+        new_prediction(capacity, slots, manifold.antennas),
+        new_equations(manifold, capacity, slots),
+        new_hypothesis(capacity, slots, manifold.antennas),
+        np.zeros(2),
+    )
+
+
+@inline
+def reduction_error(state: Any) -> float:
+    """What the reduction may be off by at a hypothesis, in log-likelihood.
+
+    The cubic term is about the quadratic one times the distance. Far from every threshold there is
+    no curvature to warn of one, so the distance also counts by itself.
+    """
+    return state.distance * (state.curved + 2)
+
+
+@inline
+def is_trusted(state: Any) -> bool:
+    return reduction_error(state) < _TRUSTED_ERROR
 
 
 @kernel
-def refine(
+def fit(
+    manifold: Manifold, observation: Observation, solver: Solver, hypothesis: Hypothesis
+) -> None:
+    """Move a hypothesis to the nearest maximum of the likelihood.
+
+    The samples are gone over again where a step leaves the reduction's trust; for a rival, never.
+    """
+    state = hypothesis.state[0]
+    _predict(manifold, observation, solver, hypothesis)
+    if not (state.is_rival or (observation.reduction.terms[0].is_complete and is_trusted(state))):
+        _expand(observation, solver, hypothesis)
+    for passes in range(_MOST_PASSES + 1):
+        watches = not state.is_rival and passes < _MOST_PASSES
+        if _climb(manifold, observation, solver, hypothesis, math.inf, watches):
+            return
+        _expand(observation, solver, hypothesis)
+        for _ in range(_MOST_RETREATS):
+            if _objective(hypothesis) < solver.last_step[1] + _TRUSTED_ERROR:
+                break
+            solver.last_step[0] *= _RETREAT
+            _advance(manifold, observation, solver, hypothesis)
+            _expand(observation, solver, hypothesis)
+
+
+@kernel
+def screen(
     manifold: Manifold,
-    pilots: PilotTable,
-    samples: Samples,
-    fit: Fit,
+    observation: Observation,
+    solver: Solver,
     hypothesis: Hypothesis,
     goal: float,
 ) -> None:
-    """Move `hypothesis` to the nearest maximum, or give up once its cost cannot fall to `goal`.
+    """Fit on the reduction alone, and give up once the cost cannot fall to `goal`."""
+    _predict(manifold, observation, solver, hypothesis)
+    _climb(manifold, observation, solver, hypothesis, goal, False)
 
-    Afterwards its paths have their covariances, and `samples` holds its terms.
-    """
-    state, slots = hypothesis.state[0], _assign_slots(pilots, fit, hypothesis)
-    stretches = fit.learn_noise and samples.facts[0].kind != SIGNS
-    size = state.count * (2 + manifold.freedom) + stretches
-    totals = _evaluate(manifold, samples, fit, hypothesis, slots)
-    for iteration in range(_MOST_STEPS + 1):
-        _set_ridges(manifold, samples, fit, hypothesis)
-        build_equations(manifold, samples, fit, hypothesis, slots)
-        if stretches:
-            add_stretch(manifold, samples, fit, hypothesis, slots, totals)
-        settled = state.error_ridge == 0 or learn_error_size(
-            fit.nuisance, hypothesis, fit.tolerance
+
+@kernel
+def _predict(
+    manifold: Manifold, observation: Observation, solver: Solver, hypothesis: Hypothesis
+) -> None:
+    predict_channel(manifold, observation, hypothesis, solver.prediction)
+    predict_cost(observation, hypothesis, solver.prediction)
+
+
+@kernel
+def _expand(observation: Observation, solver: Solver, hypothesis: Hypothesis) -> None:
+    channel, state = solver.prediction.channel, hypothesis.state[0]
+    reduce(observation.samples, channel, state.sharpness, state.distance, observation.reduction)
+    predict_cost(observation, hypothesis, solver.prediction)
+
+
+@kernel
+def _climb(
+    manifold: Manifold,
+    observation: Observation,
+    solver: Solver,
+    hypothesis: Hypothesis,
+    goal: float,
+    watches: bool,
+) -> bool:
+    """Step until done, and return True; or if it `watches`, until the reduction's trust ends."""
+    state, terms, last_step = hypothesis.state[0], observation.reduction.terms[0], solver.last_step
+    is_stuck = False
+    for steps in range(_MOST_STEPS + 1):
+        _set_ridges(manifold, observation, solver.prediction, hypothesis)
+        is_capped = state.sharpness >= _SHARPEST and solver.prediction.stretch_slope[0] < 0
+        stretches = terms.stretches and not is_capped
+        promise = newton_step(
+            manifold, observation, hypothesis, solver.prediction, stretches, solver.equations
         )
-        promise = solve_step(fit, hypothesis, size)
-        hopeless = iteration > 1 and totals.cost - 20 * promise > goal
-        if (settled and not promise > _CONVERGED) or hopeless or iteration == _MOST_STEPS:
+        terms.steps += 1
+        is_hopeless = steps > 1 and state.cost - _PATIENCE * promise > goal
+        if not promise > _CONVERGED or is_hopeless or is_stuck or steps == _MOST_STEPS:
             break
 
-        assign(hypothesis, fit.origin)
-        before = totals.cost + penalty(hypothesis, True)
-        length, improved = _safe_length(manifold, fit, hypothesis, stretches), False
+        assign(hypothesis, solver.origin)
+        last_step[0] = _safe_length(manifold, solver.equations, hypothesis, stretches)
+        last_step[1] = _objective(hypothesis)
         for retreat in range(_MOST_RETREATS + 1):
-            _advance(manifold, fit, hypothesis, length * (retreat < _MOST_RETREATS), stretches)
-            totals = _evaluate(manifold, samples, fit, hypothesis, slots)
-            improved = retreat < _MOST_RETREATS and totals.cost + penalty(hypothesis, True) < before
-            if improved:
+            _advance(manifold, observation, solver, hypothesis)
+            is_stuck = retreat == _MOST_RETREATS
+            if _objective(hypothesis) < last_step[1]:
                 break
-            length *= 0.35
-        if not improved:
-            break
-    store_covariances(manifold, fit, hypothesis, size)
+            last_step[0] = last_step[0] * _RETREAT if retreat < _MOST_RETREATS - 1 else 0.0
+        if watches and not is_trusted(state):
+            return False
+    if has_errors(state):
+        state.volume = error_volume(solver.equations.nuisance, hypothesis, manifold.freedom)
+    return True
 
 
 @kernel
-def _assign_slots(pilots: PilotTable, fit: Fit, hypothesis: Hypothesis) -> int:
-    state, slots = hypothesis.state[0], 0
-    for k in range(state.count):
-        slot = 0
-        while slot < slots and fit.slot_pilot[slot] != hypothesis.paths[k].pilot:
-            slot += 1
-        fit.slot_pilot[slot], fit.path_slot[k] = hypothesis.paths[k].pilot, slot
-        slots = max(slots, slot + 1)
-    if state.bias_ridge > 0:
-        fit.slot_pilot[slots] = pilots.size
-        slots += 1
-    for slot in range(slots):
-        first = 2 * fit.slot_pilot[slot]
-        copy(pilots.basis[first : first + 2], fit.basis[2 * slot :])
-    return slots
-
-
-@kernel
-def _evaluate(
-    manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypothesis, slots: int
-) -> Totals:
-    state, channel = hypothesis.state[0], fit.channel[: 2 * slots]
-    clear(channel)
-    if state.error_ridge > 0:
-        update_turn(fit.nuisance, hypothesis)
-    for k in range(state.count):
-        path, row = hypothesis.paths[k], k * (2 + manifold.freedom)
-        steer(manifold, direction_of(path), fit.jacobian, row)
-        if state.error_ridge > 0:
-            scale_antennas(fit.jacobian[2 * row : 2 * row + 2], fit.nuisance.turn, False)
-        accumulate(channel, fit.path_slot[k], path.gain, fit.jacobian, row)
-    if state.bias_ridge > 0:
-        accumulate(channel, slots - 1, 1 + 0j, hypothesis.nuisance, BIAS)
-    multiply(fit.basis, True, channel, samples.mean)
-    totals = evaluate(samples, samples.live, state.level_gain)
-    state.cost, state.weight = totals.cost, totals.weight
-    return totals
-
-
-@inline
-def _set_ridges(manifold: Manifold, samples: Samples, fit: Fit, hypothesis: Hypothesis) -> None:
-    ridge = fit.sign_ridge if samples.facts[0].kind == SIGNS else fit.level_ridge
+def _objective(hypothesis: Hypothesis) -> float:
+    total = hypothesis.state[0].cost
     for k in range(hypothesis.state[0].count):
-        power = (
-            dot(fit.channel, fit.path_slot[k], fit.channel, fit.path_slot[k]) / manifold.antennas
-        )
-        hypothesis.paths[k].ridge = ridge + 2 * _CANCELLING_COST / (power + 1e-12)
+        total += hypothesis.paths[k].ridge * power_of(hypothesis.paths[k].gain) / 2
+    return total
 
 
 @inline
-def _safe_length(manifold: Manifold, fit: Fit, hypothesis: Hypothesis, stretches: bool) -> float:
+def _set_ridges(
+    manifold: Manifold, observation: Observation, prediction: Prediction, hypothesis: Hypothesis
+) -> None:
+    facts, ridge = observation.samples.facts[0], 1 / _SIGN_GAIN_VARIANCE
+    if facts.kind != SIGNS:
+        # Clipped cells are signs of a larger unit.
+        ridge = ridge / (facts.outermost + 0.5) ** 2 if facts.kind == CELLS else 0.0
+    for k in range(hypothesis.state[0].count):
+        path = hypothesis.paths[k]
+        power = dot(prediction.paths, path.slot, prediction.paths, path.slot) / manifold.antennas
+        path.ridge = ridge + 2 * _CANCELLING_COST / (power + 1e-12)
+
+
+@inline
+def _safe_length(
+    manifold: Manifold, equations: Equations, hypothesis: Hypothesis, stretches: bool
+) -> float:
     """The share of the step that keeps every path on its lobe and 1/σ positive."""
-    per_path, count, excess = 2 + manifold.freedom, hypothesis.state[0].count, 1.0
-    for k in range(count):
+    per_path, step, size, excess = 2 + manifold.freedom, equations.step, equations.size[0], 1.0
+    for k in range(hypothesis.state[0].count):
         ways, shift = tangents(manifold, direction_of(hypothesis.paths[k])), (0.0, 0.0, 0.0)
         for way in range(manifold.freedom):
-            shift = shifted(shift, fit.step[k * per_path + 2 + way], ways[way])
+            shift = shifted(shift, step[k * per_path + 2 + way], ways[way])
         excess = max(excess, phase_spread(manifold, shift) / LONGEST_STEP)
     if stretches:
-        excess = max(excess, -2 * fit.step[count * per_path])
-    if has_nuisance(hypothesis):
-        error_step = recover_step(fit.nuisance, fit.step, count * per_path + stretches)
-        excess = max(excess, error_step / LONGEST_STEP)
-    return 1 / excess
+        excess = max(excess, -2 * step[size - 1])
+    error_step = recover_step(equations.nuisance, fitted_unknowns(hypothesis), step, size)
+    return 1 / max(excess, error_step / LONGEST_STEP)
 
 
 @kernel
 def _advance(
-    manifold: Manifold, fit: Fit, hypothesis: Hypothesis, length: float, stretches: bool
+    manifold: Manifold, observation: Observation, solver: Solver, hypothesis: Hypothesis
 ) -> None:
-    """Set `hypothesis` to the origin plus `length` times the step."""
-    assign(fit.origin, hypothesis)
-    state, per_path, step = hypothesis.state[0], 2 + manifold.freedom, fit.step
-    if length == 0:
-        return
-    growth = length * step[state.count * per_path] if stretches else 0.0
-    state.level_gain *= 1 + growth
-    for k in range(state.count):
-        path, row = hypothesis.paths[k], k * per_path
-        gain = path.gain * (1 + growth) + length * complex(step[row], step[row + 1])
-        # The step is linear in gain times direction, so a growing gain needs less of a turn.
-        turn = length * min(1.0, math.sqrt(power_of(path.gain) / power_of(gain)))
-        across = step[row + 3] if manifold.freedom == 2 else 0.0
-        point(path, moved(manifold, direction_of(path), turn * step[row + 2], turn * across))
-        path.gain = gain
-    if has_nuisance(hypothesis):
-        accumulate(hypothesis.nuisance, BIAS, complex(growth), fit.origin.nuisance, BIAS)
-        for row in (BIAS, ERROR):
-            accumulate(hypothesis.nuisance, row, complex(length), fit.nuisance.slope, row)
+    """Set the hypothesis to the origin plus a share of the step, and predict from it."""
+    assign(solver.origin, hypothesis)
+    state, equations, length = hypothesis.state[0], solver.equations, solver.last_step[0]
+    step, row = equations.step, 0
+    if length > 0:
+        for k in range(state.count):
+            path = hypothesis.paths[k]
+            gain = path.gain + length * complex(step[row], step[row + 1])
+            # The step is linear in gain times direction, so a growing gain needs less of a turn.
+            turn = length * min(1.0, math.sqrt(power_of(path.gain) / power_of(gain)))
+            across = step[row + 3] if manifold.freedom == 2 else 0.0
+            point(path, moved(manifold, direction_of(path), turn * step[row + 2], turn * across))
+            path.gain, row = gain, row + 2 + manifold.freedom
+        for slot in range(observation.reduction.terms[0].slots):
+            for wave in range(foreign_waves(observation, slot)[1]):
+                hypothesis.foreign[slot * MOST_WAVES + wave] += length * complex(
+                    step[row], step[row + 1]
+                )
+                row += 2
+        if row < equations.size[0]:
+            change = length * step[row] * observation.reduction.terms[0].sharpness
+            state.sharpness = min(max(state.sharpness + change, state.sharpness / 4), _SHARPEST)
+        for pair in range(fitted_unknowns(hypothesis) // 2):
+            table = equations.nuisance.table
+            accumulate(hypothesis.antennas, pair, complex(length), table, 2 * SLOPE + pair)
+    _predict(manifold, observation, solver, hypothesis)

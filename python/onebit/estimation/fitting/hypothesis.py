@@ -1,25 +1,29 @@
-"""A hypothesis about a frame: its paths, its noise level and the receivers' faults.
+"""One explanation of a frame: its paths, and what it supposes of the receivers.
 
-Gains are in noise deviations of one real part, for pilots and antenna gains of unit power, and
-refer to the array's centre, where their phase does not depend on the direction.
+Gains are in levels, for pilots and antenna gains of unit power. They refer to the array's centre,
+where their phase does not depend on the direction.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...aperture.manifold import Manifold, Vector, steer
+from ...aperture.manifold import Vector
 from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import aligned_zeros, padded
-from ...numerics.linear import accumulate, clear, copy
+from ...numerics.linear import clear, copy
+from ..observation.noise import MOST_WAVES
 
-BIAS, ERROR = range(2)
-# The ways in which a trial differs from the current hypothesis. A forced move is always kept.
-NO_MOVE, FORCED, ONE_MORE, ONE_FEWER, COLLAPSE, REFLECT = range(6)
+# The real rows of `Hypothesis.antennas`. Antenna m receives exp(amplitude + j phase) times its
+# channel, plus its bias. Its trust is 1, or 0 if it is supposed to be broken.
+AMPLITUDE, PHASE, BIAS_I, BIAS_Q, TRUST = range(5)
+# The same as complex rows.
+ERROR, BIAS = range(2)
 
 _PATH = np.dtype(
     [
         ("pilot", "i8"),
+        ("slot", "i8"),
         ("gain", "c16"),
         *((axis, "f8") for axis in "xyz"),  # the direction
         ("ridge", "f8"),  # the precision of the gain's prior
@@ -28,25 +32,31 @@ _PATH = np.dtype(
         ("variance_across", "f8"),
         ("covariance", "f8"),
         ("strength", "f8"),  # Wald's estimate of the log-likelihood that the path adds
-        ("interference", "f8"),  # the residual's power in this direction, over the noise's
         ("split_score", "f8"),  # the score test's estimate of what splitting the path would add
         ("split_angle", "f8"),  # between the best way to split and the first tangent
         ("mirror_lead", "f8"),  # the log-likelihood by which it beats its mirror image
-        ("tested", "?"),
-        ("reflected", "?"),
+        ("tried", "?"),  # by the step of the search that is under way
     ],
     align=True,
 )
 _STATE = np.dtype(
     [
         ("count", "i8"),
-        ("level_gain", "f8"),  # 1/σ: one level in noise deviations
-        ("bias_ridge", "f8"),  # the precision of the bias's prior; 0 while no bias is fitted
-        ("error_ridge", "f8"),  # the same for the errors in the antennas' gains
-        ("error_freedom", "f8"),  # how many of those errors the frame determines
-        ("cost", "f8"),  # -log likelihood
-        ("doubt", "f8"),  # what integrating the errors out adds to the cost
-        ("weight", "f8"),  # how many unquantized real samples the frame is worth
+        ("sharpness", "f8"),  # 1/σ of one real part
+        # The priors' variances. At 0 nothing is fitted.
+        ("amplitude_variance", "f8"),
+        ("phase_variance", "f8"),
+        ("bias_variance", "f8"),
+        ("swapped", "i8"),  # an antenna whose cable is exchanged with another's, or -1
+        ("swapped_with", "i8"),
+        ("untrusted", "i8"),  # how many antennas are supposed to be broken
+        ("worst", "i8"),  # the first that was, or -1
+        ("is_rival", "?"),  # it competes on the reduction alone, and never returns to the samples
+        ("cost", "f8"),  # -log of the likelihood, and of the priors of all but the paths
+        ("curved", "f8"),  # the cost's quadratic term about the point of expansion
+        ("distance", "f8"),  # from that point: the RMS change of a sample's mean, over σ
+        ("volume", "f8"),  # what integrating the errors out adds to the cost
+        ("surprise", "f8"),  # -log of the prior chance of its faults
     ],
     align=True,
 )
@@ -55,12 +65,17 @@ _STATE = np.dtype(
 class Hypothesis(NamedTuple):
     paths: np.ndarray
     state: np.ndarray
-    nuisance: np.ndarray  # planes: rows BIAS and ERROR
+    antennas: np.ndarray
+    foreign: np.ndarray  # the gain of each foreign wave, MOST_WAVES per slot
 
 
-def new_hypothesis(capacity: int, antennas: int) -> Hypothesis:
-    nuisance = aligned_zeros(4, padded(antennas))
-    return Hypothesis(np.zeros(capacity, _PATH), np.zeros(1, _STATE), nuisance)
+def new_hypothesis(capacity: int, slots: int, antennas: int) -> Hypothesis:
+    return Hypothesis(
+        np.zeros(capacity, _PATH),
+        np.zeros(1, _STATE),
+        aligned_zeros(6, padded(antennas)),
+        np.zeros(slots * MOST_WAVES, complex),
+    )
 
 
 @inline
@@ -74,19 +89,35 @@ def point(path: Any, direction: Vector) -> None:
 
 
 @kernel
-def start_empty(hypothesis: Hypothesis, level_gain: float) -> None:
-    state = hypothesis.state[0]
-    state.count, state.level_gain, state.bias_ridge = 0, level_gain, 0.0
-    state.error_ridge = state.doubt = 0.0
-    clear(hypothesis.nuisance)
+def widen(path: Any, factor: float) -> None:
+    """Scale the covariance of a path's direction."""
+    path.variance_along *= factor
+    path.variance_across *= factor
+    path.covariance *= factor
+
+
+@inline
+def has_errors(state: Any) -> bool:
+    return state.phase_variance > 0
 
 
 @kernel
-def allow_errors(hypothesis: Hypothesis, variance: float) -> None:
-    """Fit an error in each antenna's gain, starting at this variance; 0 stops that."""
-    state = hypothesis.state[0]
-    state.error_ridge, state.doubt = 1 / variance if variance > 0 else 0.0, 0.0
-    clear(hypothesis.nuisance[2 * ERROR :])
+def start_empty(hypothesis: Hypothesis, sharpness: float) -> None:
+    """No path, and sound receivers."""
+    state, antennas = hypothesis.state[0], hypothesis.antennas
+    state.count, state.sharpness, state.swapped, state.untrusted = 0, sharpness, -1, 0
+    state.amplitude_variance = state.phase_variance = state.bias_variance = 0.0
+    state.worst, state.is_rival, state.volume, state.surprise = -1, False, 0.0, 0.0
+    clear(antennas)
+    for m in range(antennas.shape[1]):
+        antennas[TRUST, m] = 1.0
+    forget_foreign(hypothesis)
+
+
+@kernel
+def forget_foreign(hypothesis: Hypothesis) -> None:
+    for index in range(len(hypothesis.foreign)):
+        hypothesis.foreign[index] = 0j
 
 
 @kernel
@@ -94,15 +125,19 @@ def assign(source: Hypothesis, target: Hypothesis) -> None:
     target.state[0] = source.state[0]
     for k in range(source.state[0].count):
         target.paths[k] = source.paths[k]
-    copy(source.nuisance, target.nuisance)
+    for index in range(len(source.foreign)):
+        target.foreign[index] = source.foreign[index]
+    copy(source.antennas, target.antennas, 3)
 
 
 @kernel
-def add_path(hypothesis: Hypothesis, pilot: int, gain: complex, direction: Vector) -> None:
+def add_path(
+    hypothesis: Hypothesis, pilot: int, slot: int, gain: complex, direction: Vector
+) -> None:
     state = hypothesis.state[0]
     path = hypothesis.paths[state.count]
-    path.pilot, path.gain, path.tested = pilot, gain, False
-    path.reflected, path.mirror_lead = False, np.inf
+    path.pilot, path.slot, path.gain = pilot, slot, gain
+    path.tried, path.mirror_lead = False, np.inf
     point(path, direction)
     state.count += 1
 
@@ -123,18 +158,6 @@ def paths_on(hypothesis: Hypothesis, pilot: int) -> int:
 
 
 @kernel
-def write_column(
-    manifold: Manifold,
-    hypothesis: Hypothesis,
-    pilot: int,
-    planes: np.ndarray,
-    row: int,
-    scratch: np.ndarray,
-) -> None:
-    """Write one pilot's channel to a complex row. `scratch` lends its first one."""
-    clear(planes[2 * row : 2 * row + 2])
+def mark_untried(hypothesis: Hypothesis) -> None:
     for k in range(hypothesis.state[0].count):
-        path = hypothesis.paths[k]
-        if path.pilot == pilot:
-            steer(manifold, direction_of(path), scratch, 0)
-            accumulate(planes, row, path.gain, scratch, 0)
+        hypothesis.paths[k].tried = False

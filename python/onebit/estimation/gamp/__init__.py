@@ -1,1 +1,4 @@
-"""The paper's Algorithm 1, its prior, and its solvers for one column."""
+"""The paper's Algorithm 1, its prior, and its solvers for one column.
+
+May import: observation.
+"""

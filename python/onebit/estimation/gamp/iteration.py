@@ -13,12 +13,13 @@ from numpy import float32 as f32
 from ...aperture.geometry import Geometry
 from ...aperture.manifold import Manifold
 from ...numerics.compiler import kernel
-from ...numerics.lanes import LANES, aligned_zeros, padded
-from ...numerics.linear import accumulate, clear, copy, dot, multiply, scale_antennas
-from ...numerics.transform import Transform, apply, widest
+from ...numerics.lanes import LANES, aligned_zeros, flatten, lane_sum, load, padded, store, zero
+from ...numerics.linear import accumulate, clear, copy, dot, multiply
+from ...numerics.transform import Transform, apply, new_scratch
 from ..observation.likelihood import evaluate
 from ..observation.pilot_table import PilotTable
 from ..observation.samples import Samples
+from ..observation.spreading import block_shape, despread, new_blocks, spread
 from .prior import Prior, denoise, learn, new_prior, reset_prior
 
 # Of the frame's power: float32 resolves no less.
@@ -37,10 +38,8 @@ class Gamp(NamedTuple):
     variance: np.ndarray  # ν^x, averaged over each column
     noisy: np.ndarray  # r̂
     noise: np.ndarray  # ν^r of each column
-    residual: np.ndarray  # 2 ŝ, per sample
-    certainty: np.ndarray  # Σ |gain|² ν^s over the antennas, per snapshot
-    uncertainty: np.ndarray  # ν^p / |gain|², per snapshot
-    sharpness: np.ndarray  # 1 / sqrt((σ² + ν^p) / 2), per sample
+    residual: np.ndarray  # blocks: 2 ŝ
+    certainty: np.ndarray  # Σ |gain|² ν^s over the antennas, with a row of snapshots per block
     channel: np.ndarray  # gains * F^H x̂ + known
     antenna_power: np.ndarray  # |gain|²
     temporary: np.ndarray
@@ -68,14 +67,12 @@ def new_gamp(geometry: Geometry, pilots: int, snapshots: int) -> Gamp:
         variance=np.zeros(pilots),
         noisy=aligned_zeros(2 * pilots, width),
         noise=np.zeros(pilots),
-        residual=aligned_zeros(2 * snapshots, width),
-        certainty=np.zeros(snapshots),
-        uncertainty=np.zeros(snapshots),
-        sharpness=aligned_zeros(2 * snapshots, width),
+        residual=new_blocks(antennas, snapshots),
+        certainty=aligned_zeros(*block_shape(snapshots), dtype=f32),
         channel=aligned_zeros(2 * pilots + 2, width),
         antenna_power=np.sum(geometry.manifold.gains**2, axis=0),
         temporary=aligned_zeros(2 * pilots, width),
-        scratch=aligned_zeros(2, widest(geometry.to_bins), 2 * LANES),
+        scratch=new_scratch(geometry.to_bins),
     )
 
 
@@ -108,22 +105,27 @@ def run_gamp(
     for p in range(pilots.size):
         gamp.variance[p] = signal_power / columns * gamp.free[p]
     clear(gamp.estimate)
-    clear(gamp.residual)
-    copy(gamp.known, gamp.channel)
+    residual, certainty = flatten(gamp.residual), flatten(gamp.certainty)
+    for i in range(residual.size):
+        residual[i] = 0
+    for i in range(certainty.size):
+        certainty[i] = 0
+    copy(gamp.known, gamp.channel, pilots.size + 1)
 
     for iteration in range(schedule.iterations):
         if iteration > 0:
             update_channel(manifold, gamp, gamp.estimate)
-        multiply(pilots.basis, True, gamp.channel, samples.mean)
-        _predict(pilots, samples, gamp, noise_variance)
-        evaluate(samples, gamp.sharpness, 1.0)
-        surprise = _weigh(samples, gamp, schedule.damping if iteration > 0 else 1.0)
+        squares = weights = 0.0
+        for block in range(len(samples.level)):
+            _predict(pilots, samples, gamp, block, noise_variance)
+            weights += evaluate(samples, block).weight
+            squares += _weigh(samples, gamp, block, schedule.damping if iteration > 0 else 1.0)
         _back_project(manifold, pilots, gamp)
         change = _shrink(manifold, gamp, schedule.damping)
         learn(gamp.prior, columns * manifold.antennas)
         if schedule.learn_noise and iteration > 0:
             # EM's fixed point is Σ|ŝ|² = Σ ν^s. Its own step is far slower at a high SNR.
-            noise_variance *= min(max(surprise, 0.25), 4.0) ** schedule.damping
+            noise_variance *= min(max(squares / weights, 0.25), 4.0) ** schedule.damping
             noise_variance = max(noise_variance, NOISE_FLOOR * samples.facts[0].power)
         if not change > schedule.tolerance:
             break
@@ -134,68 +136,73 @@ def run_gamp(
 def update_channel(manifold: Manifold, gamp: Gamp, bins: np.ndarray) -> None:
     """Set the channel to gains * F^H bins + known."""
     apply(gamp.from_bins, bins, gamp.temporary, gamp.scratch)
-    copy(gamp.known, gamp.channel)
-    scale_antennas(gamp.temporary, manifold.gains, False)
+    copy(gamp.known, gamp.channel, len(gamp.free) + 1)
     for p in range(len(gamp.free)):
+        multiply(gamp.temporary, p, manifold.gains, False)
         accumulate(gamp.channel, p, 1 + 0j, gamp.temporary, p)
 
 
 @kernel
-def _predict(pilots: PilotTable, samples: Samples, gamp: Gamp, noise_variance: float) -> None:
-    """Lines 4 and 5: ν^p, and p̂ = A x̂ - ν^p ŝ."""
-    uncertainty, antenna_power, live = gamp.uncertainty, gamp.antenna_power, samples.live[0]
-    for t in range(len(uncertainty)):
-        uncertainty[t] = 0.0
-    for p in range(pilots.size):
-        pilot, variance = pilots.basis[2 * p], gamp.variance[p]
-        for t in range(len(uncertainty)):
-            uncertainty[t] += variance * (pilot[2 * t] ** 2 + pilot[2 * t + 1] ** 2)
-    for row in range(len(samples.mean)):
-        mean, residual, sharpness = samples.mean[row], gamp.residual[row], gamp.sharpness[row]
-        half_uncertainty, half_noise = f32(uncertainty[row // 2] / 2), f32(noise_variance / 2)
-        for m in range(mean.size):
-            half_variance = half_uncertainty * antenna_power[m]
-            mean[m] -= half_variance * residual[m]
-            sharpness[m] = live[m] / f32(math.sqrt(half_noise + half_variance))
+def _predict(
+    pilots: PilotTable, samples: Samples, gamp: Gamp, block: int, noise_variance: float
+) -> None:
+    """Lines 4 and 5 for one block: ν^p, and p̂ = A x̂ - ν^p ŝ. The sharpness allows for σ² + ν^p."""
+    waveforms, residual = pilots.waveforms[block], gamp.residual[block]
+    mean, spreads = samples.mean, samples.sharpness
+    spread(gamp.channel, waveforms, pilots.size + 1, mean)
+    for t in range(0, mean.shape[1], LANES):
+        uncertainty = zero(mean)
+        for row in range(2 * pilots.size):
+            uncertainty += (
+                gamp.variance[row // 2] * load(waveforms, row, t) * load(waveforms, row, t)
+            )
+        for row in range(len(mean)):
+            half_variance = uncertainty * (gamp.antenna_power[row // 2] / 2)
+            store(mean, row, t, load(mean, row, t) - half_variance * load(residual, row, t))
+            store(spreads, row, t, half_variance + noise_variance / 2)
+    flat = flatten(spreads)
+    for i in range(flat.size):
+        flat[i] = f32(1) / f32(math.sqrt(flat[i]))
 
 
 @kernel
-def _weigh(samples: Samples, gamp: Gamp, damping: float) -> float:
-    """Lines 6 to 9. Return Σ|ŝ|² / Σ ν^s.
+def _weigh(samples: Samples, gamp: Gamp, block: int, damping: float) -> float:
+    """Lines 6 to 9 for one block. Return Σ |2 ŝ|², before damping.
 
     The moments of z enter only through ŝ and ν^s, which are the likelihood's derivatives at p̂
     with noise σ² + ν^p: ŝ is half the score, and ν^s a quarter of the I and Q weights together.
     """
-    squares = weights = 0.0
-    for row in range(len(samples.score)):
-        score, weight, residual = samples.score[row], samples.weight[row], gamp.residual[row]
-        row_squares = row_weights = certainty = f32(0)
-        for m in range(score.size):
-            row_squares += score[m] * score[m]
-            row_weights += weight[m]
-            certainty += weight[m] * gamp.antenna_power[m]
-            residual[m] += f32(damping) * (score[m] - residual[m])
-        squares, weights = squares + row_squares, weights + row_weights
-        if row % 2 == 0:
-            gamp.certainty[row // 2] = (
-                (1 - damping) * gamp.certainty[row // 2] if damping < 1 else 0
-            )
-        gamp.certainty[row // 2] += damping * certainty / 4
-    return squares / weights
+    scores, residual, squares = samples.score[block], gamp.residual[block], zero(samples.weight)
+    for t in range(0, scores.shape[1], LANES):
+        certainty = zero(scores)
+        for row in range(len(scores)):
+            score, before = load(scores, row, t), load(residual, row, t)
+            squares += score * score
+            certainty += load(samples.weight, row, t) * gamp.antenna_power[row // 2]
+            store(residual, row, t, before + damping * (score - before))
+        before = load(gamp.certainty, block, t)
+        store(gamp.certainty, block, t, before + damping * (certainty * 0.25 - before))
+    return lane_sum(squares)
 
 
 @kernel
 def _back_project(manifold: Manifold, pilots: PilotTable, gamp: Gamp) -> None:
     """Lines 10 and 11: ν^r, and r̂ = x̂ + ν^r A^H ŝ."""
-    multiply(pilots.basis, False, gamp.residual, gamp.temporary)
-    scale_antennas(gamp.temporary, manifold.gains, True)
-    apply(gamp.to_bins, gamp.temporary, gamp.temporary, gamp.scratch)
-    copy(gamp.estimate, gamp.noisy)
+    clear(gamp.temporary)
+    for block in range(len(gamp.residual)):
+        despread(pilots.waveforms[block], pilots.size, gamp.residual[block], gamp.temporary)
     for p in range(pilots.size):
-        pilot, certainty = pilots.basis[2 * p], 1e-20
-        for t in range(len(gamp.certainty)):
-            certainty += gamp.certainty[t] * (pilot[2 * t] ** 2 + pilot[2 * t + 1] ** 2)
-        gamp.noise[p] = manifold.antennas / certainty
+        multiply(gamp.temporary, p, manifold.gains, True)
+    apply(gamp.to_bins, gamp.temporary, gamp.temporary, gamp.scratch)
+    copy(gamp.estimate, gamp.noisy, pilots.size)
+    for p in range(pilots.size):
+        certainty = zero(gamp.certainty)
+        for block in range(len(gamp.residual)):
+            waveforms = pilots.waveforms[block]
+            for t in range(0, waveforms.shape[1], LANES):
+                x, y = load(waveforms, 2 * p, t), load(waveforms, 2 * p + 1, t)
+                certainty += load(gamp.certainty, block, t) * (x * x + y * y)
+        gamp.noise[p] = manifold.antennas / (lane_sum(certainty) + 1e-20)
         accumulate(gamp.noisy, p, complex(gamp.noise[p] / 2), gamp.temporary, p)
 
 

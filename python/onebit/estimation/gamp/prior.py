@@ -41,7 +41,9 @@ class Prior(NamedTuple):
 def new_prior(bins: int) -> Prior:
     is_bin = (np.arange(padded(bins)) < bins).astype(f32)
     return Prior(
-        np.zeros(COMPONENTS, _COMPONENT), aligned_zeros(COMPONENTS + 1, len(is_bin)), is_bin
+        np.zeros(COMPONENTS, _COMPONENT),
+        aligned_zeros(COMPONENTS + 1, len(is_bin), dtype=f32),
+        is_bin,
     )
 
 
@@ -76,11 +78,11 @@ def denoise(prior: Prior, noisy: np.ndarray, noise: float, out: np.ndarray) -> f
         shift_imag = f32(0)
         scatter = f32(0)
         for n in range(real.size):
-            x = f32(pull) * (real[n] - mean_real)
-            y = f32(pull) * (imag[n] - mean_imag)
+            x = f32(pull) * (f32(real[n]) - mean_real)
+            y = f32(pull) * (f32(imag[n]) - mean_imag)
             part = share[n]
-            out_real[n] = (out_real[n] if kept else f32(0)) + part * (mean_real + x)
-            out_imag[n] = (out_imag[n] if kept else f32(0)) + part * (mean_imag + y)
+            out_real[n] = (f32(out_real[n]) if kept else f32(0)) + part * (mean_real + x)
+            out_imag[n] = (f32(out_imag[n]) if kept else f32(0)) + part * (mean_imag + y)
             count, scatter = count + part, scatter + part * (x * x + y * y)
             shift_real, shift_imag = shift_real + part * x, shift_imag + part * y
         component.count += count
@@ -97,8 +99,8 @@ def denoise(prior: Prior, noisy: np.ndarray, noise: float, out: np.ndarray) -> f
             start = (1 - pull) * component.mean
         share, spread = shares[index], f32(0)
         for n in range(real.size):
-            x = f32(start.real) + f32(pull) * real[n] - out_real[n]
-            y = f32(start.imag) + f32(pull) * imag[n] - out_imag[n]
+            x = f32(start.real) + f32(pull) * f32(real[n]) - f32(out_real[n])
+            y = f32(start.imag) + f32(pull) * f32(imag[n]) - f32(out_imag[n])
             spread += share[n] * (x * x + y * y)
         variance += spread
     return variance
@@ -118,7 +120,7 @@ def _fill_shares(prior: Prior, real: np.ndarray, imag: np.ndarray, noise: float)
         sharpness = f32(1 / variance)
         share = shares[index]
         for n in range(real.size):
-            x, y = real[n] - f32(mean.real), imag[n] - f32(mean.imag)
+            x, y = f32(real[n] - mean.real), f32(imag[n] - mean.imag)
             share[n] = height - sharpness * (x * x + y * y)
 
     first, second, third, zero = shares[0], shares[1], shares[2], shares[COMPONENTS]

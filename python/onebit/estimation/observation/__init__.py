@@ -1,1 +1,4 @@
-"""What a frame says: its samples, their likelihood, and the pilots' tables."""
+"""What a frame says: its samples, their likelihood, its reduction, and its noise.
+
+May import: no other stage.
+"""

@@ -1,7 +1,7 @@
 """The exact likelihood of quantized samples in Gaussian noise, with its derivatives.
 
 For a real sample in the cell [low, high), p = Phi((high - z) / σ) - Phi((low - z) / σ).
-The *cost* is -log p. EM-GAMP's output step and the refinement both call `evaluate`.
+The *cost* is -log p. EM-GAMP's output step and the reduction both call `evaluate`.
 """
 
 import math
@@ -11,18 +11,18 @@ import numpy as np
 from numpy import float32 as f32
 
 from ...numerics.compiler import inline, kernel
-from ...numerics.lanes import flatten
+from ...numerics.lanes import flatten, use_widest_vectors
 from ...numerics.special import exp, hazard_excess, log
 from .samples import CELLS, SIGNS, Samples
 
 _LOG_SQRT_2PI = f32(0.5 * math.log(2 * math.pi))
 _ZERO, _HALF, _ONE = f32(0), f32(0.5), f32(1)
 # Sums run in float32 over this many samples, and in float64 beyond.
-_BLOCK = 1024
+_RUN = 1024
 
 
 class Totals(NamedTuple):
-    """Sums over a frame. The last two are the cost's derivatives as z/σ and 1/σ grow together."""
+    """Sums over samples. The last two are the cost's derivatives by a stretch of 1/σ."""
 
     cost: float
     weight: float
@@ -79,63 +79,60 @@ def cell_terms(gap: f32, width: f32, bounded: bool) -> tuple[f32, f32, f32, f32,
 
 
 @kernel
-def evaluate(samples: Samples, sharpness: np.ndarray, level_gain: float) -> Totals:
-    """Fill in each sample's score, weight and cross term at `samples.mean`.
+def evaluate(samples: Samples, block: int) -> Totals:
+    """Fill in one block's score, weight and cross term, at `samples.mean` and `samples.sharpness`.
 
-    Args:
-        sharpness: 1/σ of each sample, in the units of the mean; 0 leaves a sample out.
-        level_gain: converts levels to those units.
+    For exact samples the cost leaves out -log(1/σ).
     """
-    facts = samples.facts[0]
-    level, mean, sharp = flatten(samples.level), flatten(samples.mean), flatten(sharpness)
-    score, weight, cross = flatten(samples.score), flatten(samples.weight), flatten(samples.cross)
+    facts, level, score = (
+        samples.facts[0],
+        flatten(samples.level[block]),
+        flatten(samples.score[block]),
+    )
+    mean, sharpness = flatten(samples.mean), flatten(samples.sharpness)
+    weight, cross = flatten(samples.weight), flatten(samples.cross)
     cost = weights = slope = curvature = 0.0
-    for start in range(0, level.size, _BLOCK):
-        at = slice(start, start + _BLOCK)
-        block = level[at], mean[at], sharp[at], score[at], weight[at], cross[at]
+    for start in range(0, level.size, _RUN):
+        at = slice(start, start + _RUN)
+        run = level[at], mean[at], sharpness[at], score[at], weight[at], cross[at]
         if facts.kind == SIGNS:
-            sums = _evaluate_signs(block)
+            sums = _evaluate_signs(run)
         elif facts.kind == CELLS:
-            sums = _evaluate_cells(block, f32(level_gain), f32(facts.outermost))
+            sums = _evaluate_cells(run, f32(facts.outermost))
         else:
-            sums = _evaluate_exact(block, f32(level_gain))
+            sums = _evaluate_exact(run)
         cost, weights = cost + sums[0], weights + sums[1]
         slope, curvature = slope + sums[2], curvature + sums[3]
-    if facts.kind not in (SIGNS, CELLS):
-        count = facts.antennas * len(samples.level)
-        cost -= count * math.log(level_gain)
-        slope, curvature = slope - count, curvature + count
     return Totals(cost, weights, slope, curvature)
 
 
 @kernel
-def _evaluate_signs(block: tuple[np.ndarray, ...]) -> tuple[f32, f32, f32, f32]:
-    sign, mean, sharpness, score, weight, _ = block
+def _evaluate_signs(run: tuple[np.ndarray, ...]) -> tuple[f32, f32, f32, f32]:
+    use_widest_vectors()
+    sign, mean, sharpness, score, weight, _ = run
     costs = weights = _ZERO
     for i in range(sign.size):
-        sharp = sharpness[i]
-        toward = sign[i] * sharp
+        toward = sign[i] * sharpness[i]
         cost, mills, curvature = sign_terms(toward * mean[i])
-        curvature *= sharp * sharp
+        curvature *= toward * toward
         score[i], weight[i] = toward * mills, curvature
-        costs += cost if sharp > _ZERO else _ZERO
+        costs += cost if toward != _ZERO else _ZERO
         weights += curvature
     return costs, weights, _ZERO, _ZERO
 
 
 @kernel
-def _evaluate_cells(
-    block: tuple[np.ndarray, ...], step: f32, outermost: f32
-) -> tuple[f32, f32, f32, f32]:
-    level, mean, sharpness, score, weight, cross = block
+def _evaluate_cells(run: tuple[np.ndarray, ...], outermost: f32) -> tuple[f32, f32, f32, f32]:
+    use_widest_vectors()
+    level, mean, sharpness, score, weight, cross = run
     costs = weights = slopes = curvatures = _ZERO
     for i in range(level.size):
-        sharp, centre = sharpness[i], level[i]
-        offset = mean[i] - step * centre
+        centre = level[i]
+        sharp, offset = sharpness[i] * f32(centre != _ZERO), mean[i] - centre
         bounded = abs(centre) < outermost
         side = _ONE if (offset if bounded else -centre) > _ZERO else -_ONE
         cost, slope, bend, stretch, mixed, curvature = cell_terms(
-            sharp * (side * offset - _HALF * step), sharp * step, bounded & (sharp > _ZERO)
+            sharp * (side * offset - _HALF), sharp, bounded & (sharp > _ZERO)
         )
         bend *= sharp * sharp
         score[i], weight[i], cross[i] = -side * sharp * slope, bend, side * sharp * mixed
@@ -145,12 +142,13 @@ def _evaluate_cells(
 
 
 @kernel
-def _evaluate_exact(block: tuple[np.ndarray, ...], gain: f32) -> tuple[f32, f32, f32, f32]:
-    level, mean, sharpness, score, weight, cross = block
+def _evaluate_exact(run: tuple[np.ndarray, ...]) -> tuple[f32, f32, f32, f32]:
+    use_widest_vectors()
+    level, mean, sharpness, score, weight, cross = run
     squares = weights = _ZERO
     for i in range(level.size):
-        sharp = sharpness[i]
-        error = sharp * (mean[i] - gain * level[i])
+        sharp = sharpness[i] * f32(level[i] != _ZERO)
+        error = sharp * (mean[i] - level[i])
         score[i], weight[i], cross[i] = -sharp * error, sharp * sharp, sharp * error
         squares, weights = squares + error * error, weights + sharp * sharp
     return _HALF * squares, weights, squares, squares

@@ -3,19 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-_LONGEST_LAG = 64
+from ...numerics.compiler import kernel
+from ...numerics.linear import dot, inner
+from .bands import Bands, find_bands
+from .spreading import as_blocks
 
 
 class PilotTable(NamedTuple):
     """Pilots scaled to unit power. One more pilot, all ones, stands for the receivers' DC bias."""
 
     size: int
-    basis: np.ndarray  # rows 2p and 2p + 1: the I and Q samples that gains 1 and j give on pilot p
+    waveforms: np.ndarray  # blocks
     amplitude: np.ndarray  # each pilot's RMS before scaling
-    overlap: np.ndarray  # |correlation coefficient|² of each pair, the bias included
-    autocorrelation: np.ndarray  # (pilots and bias, lags from 1)
+    correlation: np.ndarray  # mean conj(s_p) s_q of each pair, the bias included
+    bands: Bands
     damping: float  # EM-GAMP's step: shorter as pilots correlate
     steady: bool  # a pilot is so nearly constant that it cannot be told from a DC bias
 
@@ -24,17 +26,25 @@ def tabulate_pilots(pilots: np.ndarray) -> PilotTable:
     count, snapshots = pilots.shape
     amplitude = np.sqrt(np.mean(abs(pilots) ** 2, axis=1))
     rows = np.vstack([pilots / amplitude[:, None], np.ones(snapshots)]).astype(np.complex64)
-    basis = np.stack([rows, 1j * rows], axis=1).astype(np.complex64).view(np.float32)
-    correlation = rows @ rows.conj().T / snapshots
-    overlap = abs(correlation).astype(float) ** 2
-    lags = min(_LONGEST_LAG, snapshots // 4)
-    spectrum = abs(fft.fft(rows, fft.next_fast_len(snapshots + lags))) ** 2
+    correlation = (rows.conj() @ rows.T / snapshots).astype(complex)
     return PilotTable(
         size=count,
-        basis=basis.reshape(2 * count + 2, 2 * snapshots),
+        waveforms=as_blocks(rows),
         amplitude=amplitude,
-        overlap=overlap,
-        autocorrelation=np.array(fft.ifft(spectrum)[:, 1 : lags + 1] / snapshots, complex),
+        correlation=correlation,
+        bands=find_bands(rows[:count]),
         damping=float(1 / np.linalg.eigvalsh(correlation[:count, :count])[-1]),
-        steady=bool(overlap[count, :count].max() > 0.5),
+        steady=bool(abs(correlation[count, :count]).max() ** 2 > 0.5),
     )
+
+
+@kernel
+def received_power(pilots: PilotTable, channel: np.ndarray) -> float:
+    """The mean |z|² that a channel gives, summed over the antennas. Its last row is the bias."""
+    total = 0.0
+    for p in range(pilots.size + 1):
+        power = dot(channel, p, channel, p)
+        total += power
+        for q in range(p if power > 0 else 0):
+            total += 2 * (pilots.correlation[p, q] * inner(channel, p, channel, q)).real
+    return total

@@ -4,16 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 
 from ...numerics.compiler import inline, kernel
-from ...numerics.lanes import aligned_zeros, flatten, padded
+from ...numerics.lanes import LANES, aligned_zeros, flatten, lane_sum, load, zero
 from ...numerics.special import is_finite
 from ...result.estimate import ALL_ZERO, CONSTANT, NAN, OK
+from .spreading import new_blocks
 
 SIGNS, CELLS, EXACT = range(3)
 
 # With fewer snapshots a working antenna can keep its signs by chance.
 _SNAPSHOTS_TO_CALL_STUCK = 16
+# Stands for an exact sample of zero, as a level of 0 means that there is no sample.
+_NEARLY_ZERO = f32(1e-15)
 
 _FACTS = np.dtype(
     [
@@ -22,127 +26,175 @@ _FACTS = np.dtype(
         ("outermost", "f8"),  # the level of the top cell, which has no upper edge
         ("power", "f8"),  # mean |level|²
         ("antennas", "i8"),  # those in use
-        ("broken", "i8"),  # the worst antenna that was left out, or -1
+        ("stuck", "i8"),  # an antenna that was left out because it never changes, or -1
         ("frozen_share", "f8"),  # of the I and Q streams, those that never change
     ],
     align=True,
 )
 
 
-class Samples(NamedTuple):
-    """Planes of `(2 * snapshots, padded antennas)`, and one record of facts."""
+class Converter(NamedTuple):
+    """What is known of the receivers before any frame."""
 
-    level: np.ndarray  # ±1, a cell's centre in steps, or the sample over the frame's RMS
-    live: np.ndarray  # 1, or 0 for padding and for antennas left out
-    mean: np.ndarray  # the model's noiseless value z
+    bits: int  # 0 for none
+    step: float
+    noise_variance: float  # 0 where it is learnt
+    used: np.ndarray  # the antennas whose gain is not zero
+
+
+class Samples(NamedTuple):
+    """`level` and `score` cover the frame; the other terms are those of the block in hand."""
+
+    snapshots: int
+    # ±1, a cell's centre in steps, or the sample over the frame's RMS; 0 for one that is left out.
+    level: np.ndarray
     score: np.ndarray  # d log p / dz
+    mean: np.ndarray  # the model's noiseless value z, in levels
+    sharpness: np.ndarray  # 1/σ
     weight: np.ndarray  # -d² log p / dz²
-    cross: np.ndarray  # -d² log p / dz d(log 1/σ), with z/σ as the other variable
-    changes: np.ndarray  # (2, padded antennas): whether each I and Q stream ever changes
+    cross: np.ndarray  # -d² log p / dz d(log 1/σ), as Gauss and Newton approximate it
+    live: np.ndarray  # whether each antenna is in use
     facts: np.ndarray
 
 
 def new_samples(snapshots: int, antennas: int) -> Samples:
-    planes = [aligned_zeros(rows, padded(antennas)) for rows in (*[2 * snapshots] * 6, 2)]
-    return Samples._make([*planes, np.zeros(1, _FACTS)])
+    level, score = new_blocks(antennas, snapshots), new_blocks(antennas, snapshots)
+    terms = (aligned_zeros(*level.shape[1:], dtype=f32) for _ in range(4))
+    return Samples._make(
+        [snapshots, level, score, *terms, np.zeros(antennas, bool), np.zeros(1, _FACTS)]
+    )
 
 
 @kernel
-def load_frame(
-    frame: np.ndarray, bits: int, step: float, used: np.ndarray, steady: bool, samples: Samples
-) -> int:
-    """Map a complex64 frame to cells; `bits` is 0 for none. Return a status.
+def load_frame(frame: np.ndarray, converter: Converter, steady: bool, samples: Samples) -> int:
+    """Map a complex64 frame to cells, and return a status.
 
-    `used` marks the antennas to take. `steady` says that a pilot hardly changes over the frame,
-    so that samples which never change may be right.
+    `steady` says that a pilot hardly changes over the frame, so that samples which never change
+    may be right.
     """
-    facts, level = samples.facts[0], samples.level
-    snapshots, antennas = frame.shape
-    energy = 0.0
-    for t in range(snapshots):
-        row, real, imag = frame[t], level[2 * t], level[2 * t + 1]
-        for m in range(antennas):
-            x, y = (row[m].real, row[m].imag) if used[m] else (np.float32(0), np.float32(0))
-            real[m], imag[m] = x, y
-            energy += np.float64(x) * x + np.float64(y) * y
+    facts, level, bits = samples.facts[0], flatten(samples.level), converter.bits
+    _transpose(frame, converter.used, samples.level)
+    energy = _energy(level)
     if not is_finite(energy):
         return NAN
     if energy == 0:
         return ALL_ZERO
 
+    facts.outermost = (1 << bits) / 2 - 0.5
     if bits == 0:
         facts.kind, facts.unit = EXACT, math.sqrt(energy / frame.size)
-    else:
-        facts.kind, facts.unit, facts.outermost = CELLS, step, 2.0 ** (bits - 1) - 0.5
-    if bits != 1:
-        _to_levels(flatten(level), facts.unit, facts.outermost, bits > 0)
-    # Levels of one magnitude say nothing of the noise, whatever the bit depth.
-    if bits == 1 or (bits > 1 and _has_one_magnitude(level, used)):
+        for i in range(level.size):
+            scaled = f32(level[i] / facts.unit)
+            level[i] = scaled if abs(scaled) > _NEARLY_ZERO else _NEARLY_ZERO
+    elif bits == 1:
         facts.kind, facts.unit = SIGNS, 0.0
-        flat = flatten(level)
-        for i in range(flat.size):
-            flat[i] = np.float32(1) if flat[i] >= 0 else np.float32(-1)
-    return _mark_live(samples, used, steady)
+        for i in range(level.size):
+            level[i] = f32(1) if level[i] >= 0 else f32(-1)
+    else:
+        facts.kind, facts.unit = CELLS, converter.step
+        step, top = converter.step, facts.outermost
+        for i in range(level.size):
+            level[i] = min(max(np.floor(level[i] / step) + 0.5, -top), top)
+    _blank_padding(samples, converter.used)
+    if bits > 1 and _reduce_to_signs(level):
+        facts.kind, facts.unit = SIGNS, 0.0
+
+    status = _leave_out_stuck(samples, steady)
+    count = samples.snapshots * facts.antennas
+    facts.power = 2.0 if facts.kind == SIGNS else _energy(level) / count
+    return status
 
 
-@inline
-def _to_levels(values: np.ndarray, unit: float, outermost: float, quantized: bool) -> None:
-    for i in range(values.size):
-        scaled = values[i] / unit
-        values[i] = min(max(np.floor(scaled) + 0.5, -outermost), outermost) if quantized else scaled
+@kernel
+def leave_out(samples: Samples, antenna: int) -> None:
+    samples.facts[0].antennas -= samples.live[antenna]
+    samples.live[antenna], level = False, samples.level
+    for block in range(len(level)):
+        for t in range(level.shape[2]):
+            level[block, 2 * antenna, t] = level[block, 2 * antenna + 1, t] = 0
 
 
-@inline
-def _has_one_magnitude(level: np.ndarray, used: np.ndarray) -> bool:
-    first = np.float32(0)
-    for row in range(len(level)):
+@kernel
+def _transpose(frame: np.ndarray, used: np.ndarray, level: np.ndarray) -> None:
+    length = level.shape[2]
+    for block in range(len(level)):
+        first = block * length
+        count = min(length, len(frame) - first)
         for m in range(len(used)):
-            if used[m] and abs(level[row, m]) != first:
-                if first > 0:
-                    return False
-                first = abs(level[row, m])
+            real, imag = level[block, 2 * m], level[block, 2 * m + 1]
+            for t in range(count if used[m] else 0):
+                value = frame[np.uintp(first + t), m]
+                real[t], imag[t] = value.real, value.imag
+            for t in range(count if used[m] else 0, length):
+                real[t] = imag[t] = 0
+
+
+@kernel
+def _energy(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += np.float64(values[i]) * values[i]
+    return total
+
+
+@inline
+def _blank_padding(samples: Samples, used: np.ndarray) -> None:
+    last = samples.level[len(samples.level) - 1]
+    for t in range(samples.snapshots - (len(samples.level) - 1) * last.shape[1], last.shape[1]):
+        for row in range(len(last)):
+            last[row, t] = 0
+    samples.facts[0].antennas = len(used)
+    for m in range(len(used)):
+        samples.live[m] = True
+        if not used[m]:
+            leave_out(samples, m)
+
+
+@inline
+def _reduce_to_signs(level: np.ndarray) -> bool:
+    """Levels of one magnitude say nothing of the noise, whatever the bit depth."""
+    first = f32(0)
+    for i in range(level.size):
+        if level[i] != 0 and abs(level[i]) != first:
+            if first > 0:
+                return False
+            first = abs(level[i])
+    for i in range(level.size):
+        level[i] /= first
     return True
 
 
 @inline
-def _mark_live(samples: Samples, used: np.ndarray, steady: bool) -> int:
+def _leave_out_stuck(samples: Samples, steady: bool) -> int:
     """Leave out antennas that never change, and catch a frame in which none does."""
-    facts, level, changes, live = samples.facts[0], samples.level, samples.changes, samples.live
-    snapshots, width = len(level) // 2, level.shape[1]
-    for row in range(len(level)):
-        values, first, changed = level[row], level[row % 2], changes[row % 2]
-        for m in range(width):
-            changed[m] = 1 if row >= 2 and (changed[m] > 0) | (values[m] != first[m]) else 0
-
-    can_be_stuck = snapshots >= _SNAPSHOTS_TO_CALL_STUCK and not steady
-    facts.antennas, facts.broken = 0, -1
-    streams = frozen = 0
-    alike, previous = True, -1
-    for m in range(len(used)):
-        live[0, m] = 0
-        if used[m]:
-            changing = int(changes[0, m] + changes[1, m])
-            streams, frozen = streams + 2, frozen + 2 - changing
-            if previous >= 0:
-                alike &= level[0, m] == level[0, previous] and level[1, m] == level[1, previous]
+    facts, start = samples.facts[0], samples.level[0]
+    is_long = samples.snapshots >= _SNAPSHOTS_TO_CALL_STUCK
+    streams, frozen, alike, previous = 2 * facts.antennas, 0, True, -1
+    facts.stuck = -1
+    for m in range(len(samples.live)):
+        if samples.live[m]:
+            still = _is_still(samples.level, 2 * m) + _is_still(samples.level, 2 * m + 1)
+            frozen += still
+            for part in range(2 if previous >= 0 else 0):
+                alike &= start[2 * m + part, 0] == start[2 * previous + part, 0]
             previous = m
-            if changing == 0 and can_be_stuck:
-                facts.broken = m
-            else:
-                live[0, m] = 1
-                facts.antennas += 1
-    facts.frozen_share = frozen / streams if snapshots >= _SNAPSHOTS_TO_CALL_STUCK else 0.0
+            if still == 2 and is_long and not steady:
+                facts.stuck = m
+                leave_out(samples, m)
+    facts.frozen_share = frozen / streams if is_long else 0.0
     # Under a steady pilot, cells that never change are a strong signal's; exact values are not.
-    if frozen == streams and (not steady or (alike and facts.kind == EXACT)):
-        return CONSTANT
+    return CONSTANT if frozen == streams and (not steady or (alike and facts.kind == EXACT)) else OK
 
-    energy = 0.0
-    for row in range(len(level)):
-        values, mask, first = level[row], live[row], live[0]
-        row_energy = np.float32(0)
-        for m in range(width):
-            mask[m] = first[m]
-            row_energy += first[m] * values[m] * values[m]
-        energy += row_energy
-    facts.power = energy / (snapshots * facts.antennas)
-    return OK
+
+@kernel
+def _is_still(level: np.ndarray, row: int) -> int:
+    first = level[0, row, 0]
+    for index in range(len(level)):
+        block, change = level[index], zero(level)
+        for t in range(0, block.shape[1], LANES):
+            value = load(block, row, t)
+            departure = value * (value - first)
+            change += departure * departure
+        if lane_sum(change) > 0:
+            return 0
+    return 1

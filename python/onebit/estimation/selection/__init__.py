@@ -1,1 +1,4 @@
-"""How many paths there are, and which explanation of the frame is best."""
+"""How many paths there are, and which explanation of the frame is best.
+
+May import: observation, fitting.
+"""

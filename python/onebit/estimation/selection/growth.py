@@ -1,4 +1,7 @@
-"""Moves that enlarge a hypothesis. Each changes `work.trial`, a copy of `work.current`."""
+"""Enlarging a hypothesis: a path where the residual peaks, a path split in two, or a DC bias.
+
+Score tests propose, and the contest decides.
+"""
 
 import math
 from typing import Any
@@ -6,84 +9,215 @@ from typing import Any
 from ...aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
 from ...aperture.search import CANDIDATE_TOLERANCE, strongest
 from ...numerics.compiler import kernel
-from ..diagnosis.faults import leave_out_broken, shows_bias
+from ...numerics.linear import dot, entry, inner, power_of
+from ...numerics.special import chi_square_limit
 from ..fitting.hypothesis import (
-    FORCED,
-    NO_MOVE,
-    ONE_MORE,
     Hypothesis,
     add_path,
+    assign,
     direction_of,
+    has_errors,
+    mark_untried,
     point,
 )
-from ..observation.pilot_table import PilotTable
-from ..workspace import Settings, Workspace
-from .evidence import CERTAIN, expected_noise
+from ..observation.reduction import open_slot
+from .contest import Contest, challenge, refit, small_sample_factor
+from .residual import find_peaks
 
-# Shares of the threshold that a score must reach before a full fit is spent on it.
+# Shares of a path's price that a score must reach before a fit is spent on it. A score test falls
+# short of the fit, and most for a split, which it sees only to second order.
 _WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.35
-# Harmonics of the signs are at least 9.5 dB down, so what is within this share of the strongest
-# can be added together with it.
-PEER_SHARE = 0.15
+# A score also overlooks what a pilot's other waves would give up: each is taken to hide at most
+# this many degrees of freedom, which matters among few antennas.
+_HIDDEN_FREEDOM = 16
+# If a few paths were missing, the strongest would hold more than this share of the misfit.
+_LEAST_SHARE_OF_MISFIT = 1 / 8
+# Harmonics of the signs are at least 9.5 dB down, and less the less the signals drive them. What is
+# within this share of the strongest can be added together with it.
+_PEER_SHARE = 0.15
+# What leaks from a correlated pilot may be this many times what their overlap alone would give.
+_LEAKAGE = 3.0
 # In radians of RMS phase: a quarter of a beamwidth to each side.
 _SPLIT_PHASE = 0.45
+_TRIALS_PER_PATH = 8
 
 
 @kernel
-def grow(manifold: Manifold, pilots: PilotTable, settings: Settings, work: Workspace) -> int:
-    """Mend a fault, or add a path where the residual peaks, or split one."""
-    current, trial, residual = work.current, work.trial, work.residual
-    state, columns, antennas = trial.state[0], residual.columns, work.samples.facts[0].antennas
-    if state.bias_ridge == 0 and not pilots.steady and shows_bias(pilots, residual):
-        state.bias_ridge = 2 / (2 + residual.total_power[0])
-        return FORCED
-    if leave_out_broken(work.samples, current, residual):
-        return FORCED
-    if state.count == len(trial.paths):
-        return NO_MOVE
+def grow(contest: Contest, hypothesis: Hypothesis) -> bool:
+    """Add to the hypothesis in hand while the evidence rises. Return whether it did."""
+    state, trial, grew = hypothesis.state[0], contest.trial, False
+    tolerance = contest.criteria.errors.tolerance
+    mark_untried(hypothesis)
+    look_for_paths(contest, hypothesis)
+    for _ in range(_TRIALS_PER_PATH * (len(hypothesis.paths) + contest.observation.pilots.size)):
+        if state.bias_variance == 0 and not state.is_rival and shows_bias(contest):
+            allow_bias(contest, hypothesis)
+            refit(contest, hypothesis)
+            look_for_paths(contest, hypothesis)
+            grew = True
+        pilot, path = best_column(contest, hypothesis), _best_split(contest, hypothesis)
+        if (pilot < 0 and path < 0) or state.count == len(hypothesis.paths):
+            break
+        if tolerance > 0 and state.count > 0 and not has_errors(state):
+            # No path is added that tolerable errors in the antennas' gains could have made.
+            state.amplitude_variance = state.phase_variance = tolerance
+            refit(contest, hypothesis)
+            look_for_paths(contest, hypothesis)
+            continue
 
-    best, best_score = -1, 0.0
-    for p in range(pilots.size):
-        column = columns[p]
-        is_open = column.paths < settings.paths_per_pilot and not column.tested
-        if is_open and column.score > best_score:
-            limit = settings.threshold * expected_noise(pilots, settings, residual, antennas, p)
-            if _is_promising(settings, column, limit, work.search.grid_loss):
-                best, best_score = p, column.score
-    if best >= 0:
-        columns[best].tested = True
-        for p in range(pilots.size):
+        assign(hypothesis, trial)
+        if pilot >= 0:
+            add_peaks(contest, pilot, trial)
+        else:
+            hypothesis.paths[path].tried = True
+            _split(contest.manifold, trial, path)
+        added = trial.state[0].count - state.count
+        factor = small_sample_factor(contest, hypothesis, state.count + added)
+        if added and challenge(contest, hypothesis, contest.criteria.threshold * (factor - 1)):
+            _reopen(contest, hypothesis, trial.paths[state.count - 1].pilot)
+            grew = True
+    return grew
+
+
+@kernel
+def look_for_paths(contest: Contest, hypothesis: Hypothesis) -> None:
+    """Score what could be added to the hypothesis in hand, and open every pilot to a trial."""
+    manifold, prediction = contest.manifold, contest.solver.prediction
+    find_peaks(
+        manifold, contest.criteria, contest.observation, prediction, hypothesis, contest.residual
+    )
+    for p in range(contest.observation.pilots.size):
+        contest.residual.columns[p].tried = False
+
+
+@kernel
+def _reopen(contest: Contest, hypothesis: Hypothesis, pilot: int) -> None:
+    """What failed may succeed now that there is another path. Splits do only on its own pilot."""
+    look_for_paths(contest, hypothesis)
+    for k in range(hypothesis.state[0].count):
+        hypothesis.paths[k].tried &= hypothesis.paths[k].pilot != pilot
+
+
+@kernel
+def best_column(contest: Contest, hypothesis: Hypothesis) -> int:
+    """The untried pilot whose residual has the highest peak that is worth a fit, or -1."""
+    criteria, columns = contest.criteria, contest.residual.columns
+    while True:
+        best, best_score = -1, 0.0
+        for p in range(contest.observation.pilots.size):
             column = columns[p]
-            is_peer = column.paths == 0 and column.score > PEER_SHARE * best_score
-            is_peer &= column.score > CERTAIN * settings.threshold * expected_noise(
-                pilots, settings, residual, antennas, p
-            )
-            if (p == best or is_peer) and state.count < len(trial.paths):
-                found = strongest(manifold, work.search, residual.gradient, p, CANDIDATE_TOLERANCE)
-                add_path(trial, p, found[1] / column.information, found[0])
-        return ONE_MORE if state.count == current.state[0].count + 1 else FORCED
-
-    for k in range(state.count):
-        path = current.paths[k]
-        limit = settings.threshold * expected_noise(
-            pilots, settings, residual, antennas, path.pilot
-        )
-        has_room = columns[path.pilot].paths < settings.paths_per_pilot
-        if path.split_score > _WORTH_SPLITTING * limit and has_room and not path.tested:
-            path.tested = True
-            _split(manifold, trial, k)
-            return ONE_MORE
-    return NO_MOVE
+            is_open = column.paths < criteria.paths_per_pilot and not column.tried
+            is_open &= column.slot >= 0 or not hypothesis.state[0].is_rival
+            if is_open and column.score > best_score:
+                best, best_score = p, column.score
+        if best < 0 or _is_worth_adding(contest, hypothesis, best):
+            return best
+        columns[best].tried = True
 
 
 @kernel
-def _is_promising(settings: Settings, column: Any, limit: float, grid_loss: float) -> bool:
-    stands_out = column.score * column.freedom / column.misfit > settings.threshold
-    if column.paths > 1 and 16 * column.score < column.excess and not stands_out:
-        return False  # energy from all around is scattering, not paths
-    # The score overlooks what the pilot's other paths would give up, much among few antennas.
-    overlooked = 1 + 16 * column.paths / column.freedom
-    return column.score * overlooked > _WORTH_ADDING * grid_loss * limit
+def _is_worth_adding(contest: Contest, hypothesis: Hypothesis, p: int) -> bool:
+    """The score test for a path at a pilot's peak, with what is fitted already allowed for."""
+    residual, column = contest.residual, contest.residual.columns[p]
+    least = _WORTH_ADDING * contest.criteria.threshold * column.colour
+    softening = _softening(contest, hypothesis, column)
+    least /= softening
+    band = contest.observation.noise.bands[contest.observation.pilots.bands.of_pilot[p]]
+    hidden = 1 + _HIDDEN_FREEDOM * (column.paths + band.waves) / column.freedom
+    if column.score * hidden < least * residual.search.grid_loss:
+        return False
+    if _is_scattered(column, column.score * softening, contest.criteria.threshold):
+        return False
+    output = strongest(
+        contest.manifold, residual.search, residual.gradient, p, CANDIDATE_TOLERANCE
+    )[1]
+    if column.slot >= 0:
+        hidden = 1 / max(_novelty(contest, column.slot), 1 / hidden)
+    return power_of(output) / (2 * column.information) * hidden > least
+
+
+@kernel
+def _novelty(contest: Contest, slot: int) -> float:
+    """After `strongest`: the share of its wave that a slot's parameters could not give."""
+    equations, waves, share = contest.solver.equations, contest.residual.search.waves, 1.0
+    jacobian, rows = (
+        equations.jacobian,
+        equations.size[0] - contest.observation.reduction.terms[0].stretches,
+    )
+    for row in range(rows):
+        if equations.slot[row] == slot:
+            size = dot(jacobian, row, jacobian, row) * dot(waves, 0, waves, 0)
+            share -= power_of(inner(waves, 0, jacobian, row)) / (2 * size + 1e-300)
+    return share
+
+
+@kernel
+def _is_scattered(column: Any, score: float, threshold: float) -> bool:
+    """Whether a pilot's misfit comes from all around, and its peak is only the highest ripple."""
+    stands_out = score * column.freedom > threshold * column.misfit
+    is_spread = 2 * score < _LEAST_SHARE_OF_MISFIT * column.misfit
+    return column.paths > 1 and column.excess > 0 and is_spread and not stands_out
+
+
+@kernel
+def _softening(contest: Contest, hypothesis: Hypothesis, column: Any) -> float:
+    """Fitted errors take up part of a missing path, unless other pilots pin them down."""
+    state, others = hypothesis.state[0], -column.energy
+    for p in range(contest.observation.pilots.size):
+        others += contest.residual.columns[p].energy
+    variance = max(state.amplitude_variance, state.phase_variance) / contest.manifold.antennas
+    return 1 + variance * column.energy / (1 + variance * others)
+
+
+@kernel
+def add_peaks(contest: Contest, best: int, hypothesis: Hypothesis) -> None:
+    """Add a path at one pilot's peak, and at those of unused pilots that are nearly as high."""
+    observation, residual, state = contest.observation, contest.residual, hypothesis.state[0]
+    residual.columns[best].tried = True
+    for turn in range(observation.pilots.size):
+        p = (best + turn) % observation.pilots.size
+        is_chosen = p == best or (not state.is_rival and _is_peer(contest, p, best))
+        if is_chosen and state.count < len(hypothesis.paths):
+            slot = open_slot(observation.pilots, observation.reduction, p)
+            if slot >= 0:
+                direction, output = strongest(
+                    contest.manifold, residual.search, residual.gradient, p, CANDIDATE_TOLERANCE
+                )
+                column = residual.columns[p]
+                size = _softening(contest, hypothesis, column) / column.information
+                add_path(hypothesis, p, slot, output * size, direction)
+
+
+@kernel
+def _is_peer(contest: Contest, p: int, best: int) -> bool:
+    columns, pilots = contest.residual.columns, contest.observation.pilots
+    score = columns[p].score
+    samples, drive = contest.observation.samples, 0.0
+    for q in range(pilots.size):
+        drive += 2 * columns[q].score / (samples.snapshots * samples.facts[0].antennas)
+    least = _PEER_SHARE * min(drive, 1.0) * columns[best].score
+    least = max(least, contest.criteria.threshold * columns[p].colour)
+    if columns[p].paths + columns[best].paths > 0 or not score > least:
+        return False
+    for q in range(pilots.size):
+        is_stronger = columns[q].score > score or q == best
+        if is_stronger and _LEAKAGE * power_of(pilots.correlation[p, q]) * columns[q].score > score:
+            return False
+    return True
+
+
+@kernel
+def _best_split(contest: Contest, hypothesis: Hypothesis) -> int:
+    criteria = contest.criteria
+    for k in range(hypothesis.state[0].count):
+        path = hypothesis.paths[k]
+        column = contest.residual.columns[path.pilot]
+        score = path.split_score * _softening(contest, hypothesis, column)
+        is_open = column.paths < criteria.paths_per_pilot and not path.tried
+        is_open &= not _is_scattered(column, score / _WORTH_SPLITTING, criteria.threshold)
+        if is_open and score > _WORTH_SPLITTING * criteria.threshold * column.colour:
+            return k
+    return -1
 
 
 @kernel
@@ -93,6 +227,40 @@ def _split(manifold: Manifold, hypothesis: Hypothesis, index: int) -> None:
     along, across = tangents(manifold, centre)
     way = shifted(shifted((0.0, 0.0, 0.0), cos, along), sin, across)
     reach = min(_SPLIT_PHASE / phase_spread(manifold, way), 0.5)
-    path.gain *= 0.55
+    path.gain *= 0.5 / math.cos(_SPLIT_PHASE)
     point(path, moved(manifold, centre, reach * cos, reach * sin))
-    add_path(hypothesis, path.pilot, path.gain, moved(manifold, centre, -reach * cos, -reach * sin))
+    other = moved(manifold, centre, -reach * cos, -reach * sin)
+    add_path(hypothesis, path.pilot, path.slot, path.gain, other)
+
+
+@kernel
+def shows_bias(contest: Contest) -> bool:
+    """Whether the antennas have DC, each its own or all the same.
+
+    A pilot's misfit leaks to DC, but never more than it holds itself.
+    """
+    pilots, columns, sigmas = (
+        contest.observation.pilots,
+        contest.residual.columns,
+        contest.criteria.sigmas,
+    )
+    bias, misfit, score = columns[pilots.size], 0.0, 0.0
+    for p in range(pilots.size):
+        misfit = max(misfit, columns[p].scatter - columns[p].freedom)
+        score = max(score, columns[p].score)
+    common = 0j
+    for m in range(contest.manifold.antennas):
+        common += entry(contest.observation.reduction.pilot_gradient, pilots.size, m)
+    is_common = power_of(common) / bias.information > max(chi_square_limit(2.0, sigmas), 2 * score)
+    is_own = bias.misfit > max(chi_square_limit(bias.freedom, sigmas), bias.freedom + misfit)
+    return (is_common or is_own) and not pilots.steady
+
+
+@kernel
+def allow_bias(contest: Contest, hypothesis: Hypothesis) -> None:
+    """Fit each antenna's DC, with a prior as wide as the samples are."""
+    observation, state = contest.observation, hypothesis.state[0]
+    open_slot(observation.pilots, observation.reduction, observation.pilots.size)
+    state.bias_variance = 1 / state.sharpness**2
+    for k in range(state.count):
+        state.bias_variance += power_of(hypothesis.paths[k].gain) / 2

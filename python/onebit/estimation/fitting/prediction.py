@@ -1,0 +1,149 @@
+"""The channel that a hypothesis predicts, and what the reduction says it costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...aperture.manifold import Manifold, steer
+from ...numerics.compiler import kernel
+from ...numerics.lanes import LANES, aligned_zeros, lane_sum, load, padded, store, zero
+from ...numerics.linear import (
+    accumulate,
+    clear_rows,
+    copy,
+    dot,
+    entry,
+    multiply,
+    power_of,
+    put,
+    set_entry,
+)
+from ...numerics.special import phasor
+from ..observation.noise import MOST_WAVES
+from ..observation.observation import Observation
+from ..observation.reduction import extrapolate
+from .hypothesis import AMPLITUDE, BIAS, PHASE, TRUST, Hypothesis, direction_of, has_errors
+
+
+class Prediction(NamedTuple):
+    """Planes, with a row per slot unless said otherwise."""
+
+    waves: np.ndarray  # per path: the array's response
+    paths: np.ndarray  # the sum of the paths
+    response: np.ndarray  # one row: each antenna's factor on that, 0 if it is not trusted
+    received: np.ndarray  # their product
+    channel: np.ndarray  # that with the foreign waves and the bias
+    shift: np.ndarray  # from the point of expansion
+    gradient: np.ndarray  # d log p / d channel
+    stretch_slope: np.ndarray  # one value: d cost / ds
+
+
+def new_prediction(capacity: int, slots: int, antennas: int) -> Prediction:
+    rows = (capacity, slots, 1, slots, slots, slots, slots)
+    return Prediction._make([*(aligned_zeros(2 * n, padded(antennas)) for n in rows), np.zeros(1)])
+
+
+@kernel
+def predict_channel(
+    manifold: Manifold, observation: Observation, hypothesis: Hypothesis, prediction: Prediction
+) -> None:
+    state, terms = hypothesis.state[0], observation.reduction.terms[0]
+    clear_rows(prediction.paths, 0, terms.slots)
+    for k in range(state.count):
+        path = hypothesis.paths[k]
+        steer(manifold, direction_of(path), prediction.waves, k)
+        accumulate(prediction.paths, path.slot, path.gain, prediction.waves, k)
+
+    _set_response(hypothesis, prediction.response)
+    copy(prediction.paths, prediction.received, terms.slots)
+    for slot in range(terms.slots):
+        through_receivers(manifold, hypothesis, prediction, prediction.received, slot)
+        put(prediction.channel, slot, 1 + 0j, prediction.received, slot)
+        first, count = foreign_waves(observation, slot)
+        for wave in range(count):
+            gain = hypothesis.foreign[slot * MOST_WAVES + wave]
+            accumulate(prediction.channel, slot, gain, observation.noise.waves, first + wave)
+    if terms.bias_slot >= 0:
+        put(prediction.channel, terms.bias_slot, 1 + 0j, hypothesis.antennas, BIAS)
+
+
+@kernel
+def foreign_waves(observation: Observation, slot: int) -> tuple[int, int]:
+    """Where the foreign waves in a slot's band begin, and their number."""
+    pilot = observation.reduction.slot_pilot[slot]
+    if pilot == observation.pilots.size:
+        return 0, 0
+    band = observation.pilots.bands.of_pilot[pilot]
+    return band * MOST_WAVES, observation.noise.bands[band].waves
+
+
+@kernel
+def _set_response(hypothesis: Hypothesis, response: np.ndarray) -> None:
+    antennas = hypothesis.antennas
+    for m in range(response.shape[1]):
+        response[0, m], response[1, m] = antennas[TRUST, m], 0.0
+    if has_errors(hypothesis.state[0]):
+        for m in range(response.shape[1]):
+            size = antennas[TRUST, m] * math.exp(antennas[AMPLITUDE, m])
+            cos, sin = phasor(antennas[PHASE, m] / (2 * math.pi))
+            response[0, m], response[1, m] = size * cos, size * sin
+
+
+@kernel
+def through_receivers(
+    manifold: Manifold, hypothesis: Hypothesis, prediction: Prediction, planes: np.ndarray, row: int
+) -> None:
+    """Turn a row of what the antennas see into what their receivers deliver."""
+    state = hypothesis.state[0]
+    if state.swapped >= 0:
+        swap_cables(manifold, state.swapped, state.swapped_with, planes, row)
+    multiply(planes, row, prediction.response, False)
+
+
+@kernel
+def swap_cables(manifold: Manifold, m: int, n: int, planes: np.ndarray, row: int) -> None:
+    """Exchange two antennas' signals. The calibrated gains stay with the receivers."""
+    ratio = entry(manifold.gains, 0, m) * entry(manifold.gains, 0, n).conjugate()
+    first, second = entry(planes, row, m), entry(planes, row, n)
+    set_entry(planes, row, m, second * ratio * (1 / power_of(entry(manifold.gains, 0, n))))
+    ratio = ratio.conjugate()
+    set_entry(planes, row, n, first * ratio * (1 / power_of(entry(manifold.gains, 0, m))))
+
+
+@kernel
+def predict_cost(observation: Observation, hypothesis: Hypothesis, prediction: Prediction) -> None:
+    """After `predict_channel`: set the gradient, and the hypothesis's cost and distance."""
+    reduction, state, shift = observation.reduction, hypothesis.state[0], prediction.shift
+    terms, squares, antennas = reduction.terms[0], 0.0, hypothesis.antennas
+    for row in range(2 * terms.slots):
+        for m in range(0, shift.shape[1], LANES):
+            change = load(prediction.channel, row, m) - load(reduction.centre, row, m)
+            store(shift, row, m, change * load(antennas, TRUST, m))
+    stretch = state.sharpness / terms.sharpness - 1
+    cost, prediction.stretch_slope[0], state.curved = extrapolate(
+        reduction, shift, stretch, prediction.gradient
+    )
+
+    for slot in range(terms.slots):
+        squares += dot(shift, slot, shift, slot)
+        first, count = foreign_waves(observation, slot)
+        for wave in range(count):
+            gain = hypothesis.foreign[slot * MOST_WAVES + wave]
+            cost += power_of(gain) / (2 * observation.noise.variance[first + wave])
+    for row in range(4):
+        total = zero(antennas)
+        for m in range(0, antennas.shape[1], LANES):
+            total += load(antennas, row, m) * load(antennas, row, m)
+        cost += lane_sum(total) * prior_precision(hypothesis, row) / 2
+    moved = math.sqrt(squares / (2 * len(observation.samples.live))) * terms.sharpness
+    state.cost, state.distance = cost, abs(stretch) + (0.0 if terms.is_quadratic else moved)
+
+
+@kernel
+def prior_precision(hypothesis: Hypothesis, row: int) -> float:
+    """Of one of the antennas' four unknowns. It is huge for one that is not fitted."""
+    state = hypothesis.state[0]
+    variance = state.amplitude_variance if row == AMPLITUDE else state.phase_variance
+    variance = variance if row <= PHASE else state.bias_variance
+    return 1 / max(variance, 1e-30)

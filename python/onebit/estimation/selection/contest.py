@@ -1,0 +1,89 @@
+"""The one comparison that each step of the search makes: a trial against the hypothesis held."""
+
+import math
+from typing import NamedTuple
+
+from ...aperture.manifold import Manifold
+from ...numerics.compiler import kernel
+from ..fitting.fit import Solver, fit, is_trusted, screen
+from ..fitting.hypothesis import Hypothesis, assign
+from ..observation.observation import Observation
+from .criteria import Criteria, evidence
+from .residual import Residual, analyse_residual
+
+# However far a trial lies from the point of expansion, the reduction's curvature there is taken to
+# be right within this share.
+_WORST_ERROR = 0.5
+
+
+class Contest(NamedTuple):
+    """What hypotheses are fitted to and judged by, and the room to do that in."""
+
+    manifold: Manifold
+    criteria: Criteria
+    observation: Observation
+    solver: Solver
+    residual: Residual  # of the hypothesis in hand
+    trial: Hypothesis
+
+
+@kernel
+def refit(contest: Contest, hypothesis: Hypothesis) -> None:
+    """Fit a hypothesis, and take it in hand."""
+    manifold, observation, solver = contest.manifold, contest.observation, contest.solver
+    fit(manifold, observation, solver, hypothesis)
+    analyse_residual(manifold, contest.criteria, observation, solver, hypothesis, contest.residual)
+
+
+@kernel
+def evidence_for(contest: Contest, hypothesis: Hypothesis) -> float:
+    return evidence(contest.manifold, contest.criteria, contest.observation, hypothesis)
+
+
+@kernel
+def lead_of_trial(contest: Contest, holder: Hypothesis, needed: float) -> float:
+    """Fit the trial, and return by how much its evidence exceeds the holder's.
+
+    The reduction decides, unless its error could hide a lead of `needed`. Then the samples do.
+    """
+    manifold, observation, solver = contest.manifold, contest.observation, contest.solver
+    trial, state = contest.trial, contest.trial.state[0]
+    if not observation.reduction.terms[0].is_complete:
+        fit(manifold, observation, solver, holder)
+    held = evidence_for(contest, holder)
+    prices = -evidence_for(contest, trial) - state.cost
+    # The trial's price may still fall to a neighbour's.
+    slack = max(contest.criteria.threshold - contest.criteria.neighbour_threshold, 0.0)
+    screen(manifold, observation, solver, trial, slack - held - needed - prices)
+    lead = evidence_for(contest, trial) - held
+    error = min(state.distance, _WORST_ERROR) * state.curved
+    if not (state.is_rival or is_trusted(state)) and lead + error > needed:
+        fit(manifold, observation, solver, trial)
+        lead = evidence_for(contest, trial) - held
+    return lead if abs(lead) < math.inf else -math.inf
+
+
+@kernel
+def conclude(contest: Contest, holder: Hypothesis, trial_wins: bool) -> bool:
+    """Take the winner in hand, with the reduction about it. Return `trial_wins`."""
+    if trial_wins:
+        assign(contest.trial, holder)
+        refit(contest, holder)
+    elif not holder.state[0].is_rival:
+        fit(contest.manifold, contest.observation, contest.solver, holder)
+    return trial_wins
+
+
+@kernel
+def challenge(contest: Contest, holder: Hypothesis, needed: float) -> bool:
+    """Let the trial replace the holder if it leads by more than `needed`."""
+    return conclude(contest, holder, lead_of_trial(contest, holder, needed) > needed)
+
+
+@kernel
+def small_sample_factor(contest: Contest, hypothesis: Hypothesis, paths: int) -> float:
+    """Bartlett's correction: among few telling samples a parameter gains more than its due."""
+    parameters = paths * (2 + contest.manifold.freedom)
+    if hypothesis.state[0].bias_variance > 0:
+        parameters += 2 * contest.manifold.antennas
+    return 1 + parameters / (contest.observation.reduction.terms[0].weight + 1e-9)

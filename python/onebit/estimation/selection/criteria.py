@@ -1,0 +1,82 @@
+"""What an explanation must pay for each thing that it supposes.
+
+Prices are in log-likelihood. A path's follows from the false-alarm rate.
+"""
+
+import math
+from typing import NamedTuple
+
+from scipy.special import ndtri
+
+from ...aperture.manifold import Manifold, phase_spread, shifted
+from ...aperture.thresholds import NEIGHBOUR_PHASE, detection_threshold, neighbour_threshold
+from ...numerics.compiler import kernel
+from ...numerics.linear import power_of
+from ..fitting.error_size import ErrorPrior, new_error_prior
+from ..fitting.hypothesis import Hypothesis, direction_of
+from ..observation.observation import Observation
+
+_MOST_PATHS_PER_PILOT = 16
+
+
+class Criteria(NamedTuple):
+    threshold: float  # the log-likelihood that a path must add
+    neighbour_threshold: float  # the same beside one other path, where there is less to search
+    sigmas: float  # the deviations beyond which a misfit is significant
+    paths_per_pilot: int
+    errors: ErrorPrior
+
+
+def new_criteria(
+    manifold: Manifold, pilots: int, false_alarm: float, calibration_error_deg: float
+) -> Criteria:
+    antennas = int(manifold.gains.any(axis=0).sum())
+    # One snapshot of M antennas determines M/2 paths; and some misfit must be left to see.
+    determined = min(antennas // 2, (2 * antennas - 2) // (2 + manifold.freedom))
+    return Criteria(
+        threshold=detection_threshold(manifold, false_alarm / pilots),
+        neighbour_threshold=neighbour_threshold(manifold, false_alarm / 2),
+        # A loose false-alarm rate asks for more paths, not for more complaints about the model.
+        sigmas=float(-ndtri(min(false_alarm, 1e-3) / pilots)),
+        paths_per_pilot=min(max(determined, 1), _MOST_PATHS_PER_PILOT),
+        errors=new_error_prior(calibration_error_deg),
+    )
+
+
+@kernel
+def evidence(
+    manifold: Manifold, criteria: Criteria, observation: Observation, hypothesis: Hypothesis
+) -> float:
+    """The log-likelihood of a fitted hypothesis, less the price of all that it supposes."""
+    state = hypothesis.state[0]
+    total = state.cost + state.volume + state.surprise
+    for k in range(state.count):
+        total += path_price(manifold, criteria, observation, hypothesis, k)
+    return -total
+
+
+@kernel
+def path_price(
+    manifold: Manifold,
+    criteria: Criteria,
+    observation: Observation,
+    hypothesis: Hypothesis,
+    index: int,
+) -> float:
+    """It is less beside a stronger path, as few directions are."""
+    count, path, price = hypothesis.state[0].count, hypothesis.paths[index], criteria.threshold
+    for k in range(count):
+        other = hypothesis.paths[k]
+        if other.pilot == path.pilot and (power_of(other.gain), k) > (power_of(path.gain), index):
+            gap = shifted(direction_of(path), -1.0, direction_of(other))
+            if phase_spread(manifold, gap) < NEIGHBOUR_PHASE:
+                price = min(price, criteria.neighbour_threshold + math.log(count - 1))
+    return price * colour_of(observation, path.pilot)
+
+
+@kernel
+def colour_of(observation: Observation, pilot: int) -> float:
+    """The noise in a pilot's band, over what the reduction allows for."""
+    if pilot == observation.pilots.size:
+        return 1.0
+    return observation.noise.bands[observation.pilots.bands.of_pilot[pilot]].colour
