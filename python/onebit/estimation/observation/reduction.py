@@ -40,6 +40,7 @@ _TERMS = np.dtype(
             "dispersion",
             "f8",
         ),  # the noise that the pilots meet, over σ²; every term is divided by it
+        ("stride", "i8"),  # a pass takes one block in so many, which is enough for a first fit
         ("drift", "f8"),  # the distance from where the information was summed
         ("cost", "f8"),
         ("weight", "f8"),  # how many unquantized real samples the frame is worth
@@ -90,16 +91,13 @@ def begin(pilots: PilotTable, samples: Samples, learns_noise: bool, reduction: R
     """Start a frame without a pass, taking its levels for Gaussian noise. No slot is open yet."""
     facts, terms = samples.facts[0], reduction.terms[0]
     terms.slots, terms.bias_slot, terms.dispersion = 0, -1, 1.0
-    terms.passes = terms.steps = 0
-    terms.is_complete = terms.has_pilot_gradient = False
+    terms.passes, terms.steps, terms.stride = 0, 0, 1
+    terms.is_complete, terms.has_pilot_gradient = False, True
     terms.stretches, terms.is_quadratic = learns_noise and facts.kind != SIGNS, facts.kind == EXACT
     precision = 2 / facts.power
-    level, score = flatten(samples.level), flatten(samples.score)
-    for i in range(level.size):
-        score[i] = np.float32(precision) * level[i]
     for m in range(len(samples.live)):
         reduction.antenna_information[m] = precision * samples.snapshots * samples.live[m]
-    despread_pilots(pilots, samples, reduction)
+    _despread_all(pilots, samples.level, precision, reduction.pilot_gradient)
     unit = complex(1 / math.sqrt(precision * samples.snapshots))
     for p in range(pilots.size + 1):
         put(reduction.matched, p, unit, reduction.pilot_gradient, p)
@@ -154,7 +152,9 @@ def reduce(
         uniform[i] = sharpness
 
     cost = weight = slope = curvature = 0.0
-    for block in range(len(samples.level)):
+    taken = range(0, len(samples.level), terms.stride)
+    share = len(samples.level) / len(taken) / terms.dispersion
+    for block in taken:
         waveforms = reduction.waveforms[block]
         spread(channel, waveforms, slots, samples.mean)
         totals = evaluate(samples, block)
@@ -164,16 +164,16 @@ def reduce(
         if terms.stretches:
             despread(waveforms, slots, samples.cross, reduction.cross)
         if renews:
-            _add_information(waveforms, slots, samples.weight, reduction)
+            _add_information(waveforms, slots, samples.weight, share, reduction)
     if terms.is_quadratic:
-        count = 2 * samples.snapshots * samples.facts[0].antennas
+        count = 2 * samples.snapshots * samples.facts[0].antennas * len(taken) / len(samples.level)
         cost -= count * math.log(sharpness)
         slope, curvature = slope - count, curvature + count
 
     terms.cost, terms.stretch_slope, terms.stretch_curvature = cost, slope, curvature
     terms.sharpness, terms.weight = sharpness, weight / (sharpness * sharpness)
     terms.is_complete, terms.has_pilot_gradient, terms.passes = True, False, terms.passes + 1
-    _scale_slopes(reduction, 1 / terms.dispersion)
+    _scale_slopes(reduction, share)
 
 
 @kernel
@@ -199,14 +199,14 @@ def _scale_slopes(reduction: Reduction, factor: float) -> None:
 
 @kernel
 def _add_information(
-    waveforms: np.ndarray, slots: int, weight: np.ndarray, reduction: Reduction
+    waveforms: np.ndarray, slots: int, weight: np.ndarray, share: float, reduction: Reduction
 ) -> None:
-    """Add one block's information. `weight` is overwritten.
+    """Add one block's information, times `share`. `weight` is overwritten.
 
     With w+ and w- the mean and half the difference of the I and Q weights, the information acts on
     δ_q as A δ_q + B conj(δ_q), where A = Σ w+ conj(s_p) s_q and B = Σ w- conj(s_p s_q).
     """
-    half, products = 0.5 / reduction.terms[0].dispersion, reduction.products
+    half, products = share / 2, reduction.products
     for m in range(len(weight) // 2):
         total = zero(weight)
         for t in range(0, weight.shape[1], LANES):
@@ -292,11 +292,15 @@ def extrapolate(
 @kernel
 def despread_pilots(pilots: PilotTable, samples: Samples, reduction: Reduction) -> None:
     """Bring `pilot_gradient` up to date with the last pass."""
-    terms, gradient = reduction.terms[0], reduction.pilot_gradient
+    terms = reduction.terms[0]
     if not terms.has_pilot_gradient:
-        clear(gradient)
-        for block in range(len(samples.score)):
-            despread(pilots.waveforms[block], pilots.size + 1, samples.score[block], gradient)
-        for p in range(pilots.size + 1):
-            put(gradient, p, complex(1 / terms.dispersion), gradient, p)
+        _despread_all(pilots, samples.score, 1 / terms.dispersion, reduction.pilot_gradient)
         terms.has_pilot_gradient = True
+
+
+@kernel
+def _despread_all(pilots: PilotTable, blocks: np.ndarray, factor: float, out: np.ndarray) -> None:
+    clear(out)
+    for block in range(len(blocks)):
+        despread(pilots.waveforms[block], pilots.size + 1, blocks[block], out)
+    scale(out, factor)

@@ -73,8 +73,13 @@ def load_frame(frame: np.ndarray, converter: Converter, steady: bool, samples: S
     may be right.
     """
     facts, level, bits = samples.facts[0], flatten(samples.level), converter.bits
-    _transpose(frame, converter.used, samples.level)
-    energy = _energy(level)
+    energy = 0.0
+    for block in range(len(samples.level)):
+        _transpose(frame, converter.used, block, samples.level[block])
+        values = flatten(samples.level[block])
+        energy += _energy(values)
+        for i in range(values.size if bits == 1 else 0):
+            values[i] = f32(1) if values[i] >= 0 else f32(-1)
     if not is_finite(energy):
         return NAN
     if energy == 0:
@@ -88,8 +93,6 @@ def load_frame(frame: np.ndarray, converter: Converter, steady: bool, samples: S
             level[i] = scaled if abs(scaled) > _NEARLY_ZERO else _NEARLY_ZERO
     elif bits == 1:
         facts.kind, facts.unit = SIGNS, 0.0
-        for i in range(level.size):
-            level[i] = f32(1) if level[i] >= 0 else f32(-1)
     else:
         facts.kind, facts.unit = CELLS, converter.step
         step, top = converter.step, facts.outermost
@@ -115,18 +118,15 @@ def leave_out(samples: Samples, antenna: int) -> None:
 
 
 @kernel
-def _transpose(frame: np.ndarray, used: np.ndarray, level: np.ndarray) -> None:
-    length = level.shape[2]
-    for block in range(len(level)):
-        first = block * length
-        count = min(length, len(frame) - first)
-        for m in range(len(used)):
-            real, imag = level[block, 2 * m], level[block, 2 * m + 1]
-            for t in range(count if used[m] else 0):
-                value = frame[np.uintp(first + t), m]
-                real[t], imag[t] = value.real, value.imag
-            for t in range(count if used[m] else 0, length):
-                real[t] = imag[t] = 0
+def _transpose(frame: np.ndarray, used: np.ndarray, block: int, out: np.ndarray) -> None:
+    first, length = block * out.shape[1], out.shape[1]
+    for m in range(len(used)):
+        real, imag, count = out[2 * m], out[2 * m + 1], min(length, len(frame) - first) * used[m]
+        for t in range(count):
+            value = frame[np.uintp(first + t), m]
+            real[t], imag[t] = value.real, value.imag
+        for t in range(count, length):
+            real[t] = imag[t] = 0
 
 
 @kernel

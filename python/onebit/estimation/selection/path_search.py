@@ -5,6 +5,7 @@ import math
 from ...numerics.compiler import kernel
 from ...numerics.linear import power_of
 from ..fitting.error_size import infer_error_size
+from ..fitting.fit import fit
 from ..fitting.hypothesis import (
     AMPLITUDE,
     PHASE,
@@ -26,7 +27,10 @@ from .pruning import prune, try_mirror_images
 from .residual import analyse_residual
 from .rivals import Rivals, find_best_explanation, is_in_doubt
 
+# A very long frame is first fitted on about this many of its blocks, which saves half its passes.
+_COARSE_BLOCKS = 16
 _NOISE_ROUNDS = 3
+# Of the residual's energy: a smaller change would not show in the noise.
 _NOTICEABLE = 0.02
 # The first guess takes at least this share of the power for noise, and lets the fit find less.
 _LEAST_NOISE_SHARE = 0.1
@@ -83,6 +87,11 @@ def _guess_from_matched_filter(contest: Contest, noise_variance: float, guess: H
     if tolerance * observation.samples.snapshots > 1:
         # So long a frame shows the errors, and a fit without them would need passes of its own.
         state.amplitude_variance = state.phase_variance = tolerance
+    terms, stride = observation.reduction.terms[0], len(observation.samples.level) // _COARSE_BLOCKS
+    if stride > 2:
+        terms.stride = stride
+        fit(contest.manifold, observation, contest.solver, guess)
+        terms.stride, terms.is_complete = 1, False
     refit(contest, guess)
 
 
