@@ -21,6 +21,7 @@ from ..model.checks import one_of, positive_number, real_number, whole_number
 from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
+from .diagnosis.broken_antenna import name_fault
 from .observation.pilot_table import tabulate_pilots
 from .observation.samples import Converter
 from .paper import PaperMethod
@@ -226,7 +227,13 @@ class Estimator:
         arguments = self._arguments(frames, powers, work)
         self._kernel(*arguments)
         self._idle_workspaces.append(work)
-        return as_estimates(arguments[-1])
+        estimates = as_estimates(arguments[-1], self._criteria.errors.stale)
+        for index, estimate in enumerate(estimates):
+            if estimate.fault == "gain":
+                estimates[index] = name_fault(
+                    estimate, frames[index], self._array, self._pilots, self._quantizer
+                )
+        return estimates
 
     def _arguments(
         self, frames: np.ndarray, powers: np.ndarray, work: Workspace

@@ -10,11 +10,15 @@ from ..aperture.search import scan, strongest
 from ..numerics.compiler import Entry, kernel
 from ..numerics.linear import clear_rows, dot, inner, power_of, scale
 from ..numerics.references import by_reference
-from ..result.estimate import BAD_ANTENNA
+from ..result.clues import BROKEN
+from ..result.estimate import BAD_ANTENNA, UNKNOWN_SIGNAL
 from .diagnosis.verdict import direction_status
 from .fitting.hypothesis import Hypothesis, add_path, direction_of, start_empty
 from .gamp.column_solvers import LINE_SOLVERS
 from .gamp.iteration import Schedule, forget_channel, run_gamp, update_channel
+from .observation.noise import assume_white, is_busy, measure_noise
+from .observation.observation import Observation
+from .observation.reduction import begin, reduce
 from .observation.samples import SIGNS
 from .report import Reports, fold_aliases, level_size, load_or_refuse, report
 from .workspace import Workspace
@@ -132,7 +136,26 @@ def _finish(frames: np.ndarray, powers: np.ndarray, workspace: Workspace, report
     summary = reports.summary[0]
     summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
     summary.bad_antenna = facts.stuck
-    summary.status = BAD_ANTENNA if facts.stuck >= 0 else direction_status(manifold, current)
+    summary.status = direction_status(manifold, current)
+    if facts.stuck >= 0:
+        summary.status, summary.fault = BAD_ANTENNA, BROKEN
+    elif state.count == 0 and _is_busy(contest.observation):
+        summary.status = UNKNOWN_SIGNAL
+
+
+@kernel
+def _is_busy(observation: Observation) -> bool:
+    pilots, samples, reduction, noise = (
+        observation.pilots,
+        observation.samples,
+        observation.reduction,
+        observation.noise,
+    )
+    begin(pilots, samples, False, reduction)
+    reduce(samples, reduction.centre, math.sqrt(2 / samples.facts[0].power), 0.0, reduction)
+    assume_white(noise)
+    measure_noise(pilots, samples, reduction, noise)
+    return is_busy(pilots, noise)
 
 
 @kernel

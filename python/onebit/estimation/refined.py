@@ -4,6 +4,7 @@ import numpy as np
 
 from ..numerics.compiler import Entry
 from ..numerics.references import by_reference
+from ..result.clues import KINDS
 from .diagnosis.channel import estimate_channel
 from .diagnosis.error_bars import allow_for_scatter
 from .diagnosis.verdict import set_status
@@ -26,10 +27,14 @@ def estimate_frames(
         if not load_or_refuse(frames[index], power, converter, pilots, samples, summary):
             continue
 
-        search_paths(contest, converter.noise_variance, work.rivals, best)
+        search_paths(contest, converter.noise_variance, work.rivals, best, reports.errors[index])
+        for kind in range(KINDS):
+            reports.clues[index, kind] = work.rivals.clues[kind]
         allow_for_scatter(residual, best)
         fold_aliases(manifold, best)
-        set_status(manifold, contest.criteria, observation, best, residual, summary)
+        set_status(
+            manifold, contest.criteria, observation, best, residual, work.rivals.clues, summary
+        )
         fitted_power = estimate_channel(
             manifold,
             observation,

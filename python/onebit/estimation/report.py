@@ -10,11 +10,15 @@ from ..aperture.manifold import Manifold, angles, dot3, lobe, shifted
 from ..numerics.compiler import inline, kernel
 from ..numerics.linear import entry, power_of
 from ..numerics.special import is_finite
+from ..result.clues import CLUE, KINDS, Clues
 from ..result.estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
 from .diagnosis.error_bars import angle_deviations, nearest_visible
 from .fitting.hypothesis import Hypothesis, direction_of, mark_untried, point
 from .observation.pilot_table import PilotTable
 from .observation.samples import SIGNS, Converter, Samples, load_frame
+
+# By kind. What is wrong with a broken antenna is then read from its samples.
+_FAULTS = ("gain", "swapped", "phases", "none")
 
 _SUMMARY = np.dtype(
     [
@@ -24,6 +28,8 @@ _SUMMARY = np.dtype(
         ("fit", "f8"),
         ("bad_antenna", "i8"),
         ("status", "i8"),
+        ("fault", "i8"),  # its kind, or -1
+        ("swapped_with", "i8"),
     ],
     align=True,
 )
@@ -37,6 +43,8 @@ class Reports(NamedTuple):
     angles: np.ndarray  # azimuth, elevation, their deviations and a row of zeros, by path
     gain: np.ndarray
     channel: np.ndarray
+    clues: np.ndarray
+    errors: np.ndarray
 
 
 def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Reports:
@@ -46,14 +54,15 @@ def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Repor
         np.zeros((frames, 6, capacity)),
         np.zeros((frames, capacity), complex),
         np.zeros((frames, antennas, pilots), np.complex64),
+        np.zeros((frames, KINDS), CLUE),
+        np.zeros((frames, 4, antennas)),
     )
 
 
-def as_estimates(reports: Reports) -> list[Estimate]:
+def as_estimates(reports: Reports, stale_variance: float) -> list[Estimate]:
     estimates = []
-    for index, (count, absolute, snr_db, fit, bad_antenna, status) in enumerate(
-        reports.summary.tolist()
-    ):
+    for index, summary in enumerate(reports.summary.tolist()):
+        count, absolute, snr_db, fit, bad_antenna, status, fault, swapped_with = summary
         azimuth, elevation, azimuth_std, elevation_std, carrier, delay = reports.angles[
             index, :, :count
         ]
@@ -73,6 +82,9 @@ def as_estimates(reports: Reports) -> list[Estimate]:
                 fit,
                 bad_antenna,
                 STATUSES[status],
+                _FAULTS[fault],
+                swapped_with,
+                Clues(reports.clues[index], reports.errors[index], stale_variance),
             )
         )
     return estimates
@@ -88,6 +100,7 @@ def load_or_refuse(
     summary: Any,
 ) -> bool:
     """Load a frame, or else report why it is unusable."""
+    summary.fault = summary.swapped_with = -1
     status = load_frame(frame, converter, pilots.steady, samples)
     if status == OK and is_finite(power):
         return True

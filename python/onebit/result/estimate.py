@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+
+from .clues import Clues
 
 NO_SIGNAL_DB = -100.0
 
 # Kernels pass a status as its index here. docs/blocks.md says what each means.
 STATUSES = (
     "ok", "nan", "all_zero", "constant", "no_lock", "frozen_signs", "bad_antenna",
-    "too_many_paths", "poor_fit", "ambiguous", "endfire", "unresolved",
+    "too_many_paths", "poor_fit", "ambiguous", "endfire", "unresolved", "undecided",
+    "unknown_signal", "misaligned", "uncalibrated",
 )  # fmt: skip
 OK, NAN, ALL_ZERO, CONSTANT, NO_LOCK, FROZEN_SIGNS, BAD_ANTENNA = range(7)
-TOO_MANY_PATHS, POOR_FIT, AMBIGUOUS, ENDFIRE, UNRESOLVED = range(7, len(STATUSES))
+TOO_MANY_PATHS, POOR_FIT, AMBIGUOUS, ENDFIRE, UNRESOLVED, UNDECIDED, UNKNOWN_SIGNAL = range(7, 14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,9 @@ class Estimate:
         fit: the share of the pilots' received energy that the paths explain, from 0 to 1.
         bad_antenna: the index of a dead or miswired antenna, or -1.
         status: "ok", or what is wrong with this frame.
+        fault: what is wrong with the receivers, or may be if the status is "undecided": "none",
+            "dead", "late", "inverted", "iq_swapped", "gain", "swapped" or "phases".
+        swapped_with: the antenna whose cable is exchanged with `bad_antenna`'s, or -1.
     """
 
     pilot: np.ndarray
@@ -53,6 +59,9 @@ class Estimate:
     fit: float
     bad_antenna: int
     status: str
+    fault: str = "none"
+    swapped_with: int = -1
+    _clues: Clues | None = field(default=None, repr=False)
 
     @property
     def num_paths(self) -> int:
@@ -63,4 +72,4 @@ class Estimate:
         return {name: getattr(self, name) for name in _KEYS}
 
 
-_KEYS = ("num_paths", *(field.name for field in fields(Estimate)))
+_KEYS = ("num_paths", *(key.name for key in fields(Estimate) if key.repr))

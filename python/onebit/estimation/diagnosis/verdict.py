@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...aperture.manifold import Manifold, distance_outside, dot3, lobe, shifted
 from ...numerics.compiler import inline, kernel
 from ...numerics.linear import power_of
+from ...result.clues import BROKEN, FAULT_PRICE, KINDS, PHASES, SWAPPED
 from ...result.estimate import (
     AMBIGUOUS,
     BAD_ANTENNA,
@@ -14,10 +17,12 @@ from ...result.estimate import (
     OK,
     POOR_FIT,
     TOO_MANY_PATHS,
+    UNDECIDED,
+    UNKNOWN_SIGNAL,
     UNRESOLVED,
 )
-from ..fitting.error_size import stale_variance
 from ..fitting.hypothesis import Hypothesis, direction_of
+from ..observation.noise import is_busy
 from ..observation.observation import Observation
 from ..observation.samples import CELLS, SIGNS
 from ..selection.criteria import Criteria
@@ -42,13 +47,15 @@ def set_status(
     observation: Observation,
     hypothesis: Hypothesis,
     residual: Residual,
+    clues: np.ndarray,
     summary: Any,
 ) -> None:
-    """Set the summary's status, fit and bad antenna. The gravest fault names the status."""
+    """Set the summary's status, fit and fault. The gravest trouble names the status."""
     facts, state = observation.samples.facts[0], hypothesis.state[0]
     explained = unexplained = 0.0
-    is_poor, is_crowded = state.phase_variance > stale_variance(criteria.errors), False
-    is_poor |= state.amplitude_variance > _UNEVEN
+    is_stale = state.phase_variance > criteria.errors.stale or state.surprise >= FAULT_PRICE
+    is_fading = state.amplitude_variance > _UNEVEN
+    is_poor, is_crowded = is_stale or is_fading, False
     for p in range(observation.pilots.size):
         column = residual.columns[p]
         explained, unexplained = explained + column.energy, unexplained + column.excess
@@ -66,16 +73,38 @@ def set_status(
     summary.fit *= sound / expected
     summary.bad_antenna = facts.stuck if facts.stuck >= 0 else max(state.worst, state.swapped)
 
+    suspicion = _likeliest(clues)
+    if summary.bad_antenna >= 0:
+        is_swap = summary.bad_antenna == state.swapped
+        summary.fault = SWAPPED if is_swap else BROKEN
+        summary.swapped_with = state.swapped_with if is_swap else -1
+    elif is_stale and not is_fading:
+        summary.fault = PHASES
+
     if _is_frozen(manifold, observation, hypothesis):
         summary.status = FROZEN_SIGNS
     elif summary.bad_antenna >= 0:
         summary.status = BAD_ANTENNA
+    elif state.count == 0 and is_busy(observation.pilots, observation.noise):
+        summary.status = UNKNOWN_SIGNAL
     elif is_crowded:
         summary.status = TOO_MANY_PATHS
     elif is_poor or summary.fit < _LEAST_FIT:
         summary.status = POOR_FIT
+    elif suspicion >= 0:
+        summary.status, summary.fault = UNDECIDED, suspicion
     else:
         summary.status = direction_status(manifold, hypothesis)
+
+
+@inline
+def _likeliest(clues: np.ndarray) -> int:
+    """The likeliest kind of fault that is plausible, or -1."""
+    best = -1
+    for kind in range(KINDS):
+        if clues[kind].is_plausible and (best < 0 or clues[kind].lead > clues[best].lead):
+            best = kind
+    return best
 
 
 @inline
@@ -90,7 +119,9 @@ def _is_frozen(manifold: Manifold, observation: Observation, hypothesis: Hypothe
     facts, weight = observation.samples.facts[0], observation.reduction.terms[0].weight
     if facts.kind != SIGNS:
         return facts.kind == CELLS and facts.frozen_share >= 0.5
-    parameters = hypothesis.state[0].count * (2 + manifold.freedom)
+    parameters = (
+        hypothesis.state[0].count * (2 + manifold.freedom) + hypothesis.state[0].seen_errors
+    )
     is_clear = weight < _CLEAR_OF_NOISE * 2 * observation.samples.snapshots * facts.antennas
     return facts.frozen_share >= 0.5 or (is_clear and weight < parameters)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import kernel
 from ...numerics.special import log
 from .hypothesis import Hypothesis
 from .nuisance import SLOPE, UNKNOWNS, Nuisance, absorbed
@@ -30,6 +30,7 @@ class ErrorPrior(NamedTuple):
     """A ladder of sizes."""
 
     tolerance: float  # the variance that is to be expected
+    stale: float  # that of the phases, beyond which a calibration no longer holds
     variances: np.ndarray
     log_chances: np.ndarray
 
@@ -42,13 +43,7 @@ def new_error_prior(calibration_error_deg: float) -> ErrorPrior:
     tail = 4.0 ** (-_TAIL * abs(octaves)) * np.where(octaves > 0, _OPTIMISM, 1)
     chances = np.r_[_PERFECT, _AT_TOLERANCE, tail / tail.sum() * (1 - _PERFECT - _AT_TOLERANCE)]
     sizes = np.r_[0, tolerance, middle * 2.0**octaves]
-    return ErrorPrior(tolerance**2, sizes**2, np.log(chances))
-
-
-@inline
-def stale_variance(prior: ErrorPrior) -> float:
-    """Beyond this variance of the phases a calibration no longer holds."""
-    return max(_STALE, 9 * prior.tolerance)
+    return ErrorPrior(tolerance**2, max(_STALE, 9 * tolerance**2), sizes**2, np.log(chances))
 
 
 @kernel

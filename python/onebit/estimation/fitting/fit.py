@@ -15,7 +15,7 @@ from ..observation.reduction import reduce
 from ..observation.samples import CELLS, SIGNS
 from .equations import Equations, new_equations, newton_step
 from .hypothesis import Hypothesis, assign, direction_of, has_errors, new_hypothesis, point
-from .nuisance import SLOPE, error_volume, fitted_unknowns, recover_step
+from .nuisance import SLOPE, error_volume, fitted_unknowns, recover_step, seen_errors
 from .prediction import Prediction, foreign_waves, new_prediction, predict_channel, predict_cost
 
 _MOST_STEPS = _MOST_PASSES = 40
@@ -139,6 +139,7 @@ def _climb(
             manifold, observation, hypothesis, solver.prediction, stretches, solver.equations
         )
         terms.steps += 1
+        state.seen_errors = seen_errors(solver.equations.nuisance, hypothesis)
         is_hopeless = steps > 1 and state.cost - _PATIENCE * promise > goal
         if not promise > _CONVERGED or is_hopeless or is_stuck or steps == _MOST_STEPS:
             break
@@ -175,6 +176,13 @@ def _set_ridges(
     if facts.kind != SIGNS:
         # Clipped cells are signs of a larger unit.
         ridge = ridge / (facts.outermost + 0.5) ** 2 if facts.kind == CELLS else 0.0
+    else:
+        # Where few samples lie near a threshold, larger gains with smaller errors fit as well.
+        # Integrating the errors out would charge the gains' logarithm once for each.
+        total = 1e-12
+        for slot in range(observation.reduction.terms[0].slots):
+            total += dot(prediction.paths, slot, prediction.paths, slot) / manifold.antennas
+        ridge += (1 + hypothesis.state[0].seen_errors) * total / (1 + total) ** 2
     for k in range(hypothesis.state[0].count):
         path = hypothesis.paths[k]
         power = dot(prediction.paths, path.slot, prediction.paths, path.slot) / manifold.antennas

@@ -49,13 +49,16 @@ _STATE = np.dtype(
         ("bias_variance", "f8"),
         ("swapped", "i8"),  # an antenna whose cable is exchanged with another's, or -1
         ("swapped_with", "i8"),
+        ("board", "i8"),  # the first antenna of a second board
+        ("board_phase", "f8"),  # by which that board is off
         ("untrusted", "i8"),  # how many antennas are supposed to be broken
         ("worst", "i8"),  # the first that was, or -1
-        ("is_rival", "?"),  # it competes on the reduction alone, and never returns to the samples
+        ("is_rival", "?"),  # its search stays on the reduction, and never returns to the samples
         ("cost", "f8"),  # -log of the likelihood, and of the priors of all but the paths
         ("curved", "f8"),  # the cost's quadratic term about the point of expansion
         ("distance", "f8"),  # from that point: the RMS change of a sample's mean, over σ
         ("volume", "f8"),  # what integrating the errors out adds to the cost
+        ("seen_errors", "f8"),  # how many of the antennas' phase errors the frame determines
         ("surprise", "f8"),  # -log of the prior chance of its faults
     ],
     align=True,
@@ -107,7 +110,9 @@ def start_empty(hypothesis: Hypothesis, sharpness: float) -> None:
     state, antennas = hypothesis.state[0], hypothesis.antennas
     state.count, state.sharpness, state.swapped, state.untrusted = 0, sharpness, -1, 0
     state.amplitude_variance = state.phase_variance = state.bias_variance = 0.0
+    state.swapped_with = -1
     state.worst, state.is_rival, state.volume, state.surprise = -1, False, 0.0, 0.0
+    state.board, state.board_phase, state.seen_errors = 0, 0.0, 0.0
     clear(antennas)
     for m in range(antennas.shape[1]):
         antennas[TRUST, m] = 1.0
@@ -147,6 +152,16 @@ def remove_path(hypothesis: Hypothesis, index: int) -> None:
     state = hypothesis.state[0]
     state.count -= 1
     hypothesis.paths[index] = hypothesis.paths[state.count]
+
+
+@kernel
+def remove_paths_on(hypothesis: Hypothesis, pilot: int) -> bool:
+    """Return whether there were any."""
+    before = hypothesis.state[0].count
+    for k in range(before - 1, -1, -1):
+        if hypothesis.paths[k].pilot == pilot:
+            remove_path(hypothesis, k)
+    return hypothesis.state[0].count < before
 
 
 @kernel

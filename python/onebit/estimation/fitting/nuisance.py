@@ -13,7 +13,7 @@ from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import LANES, aligned_zeros, load, padded, store
 from ...numerics.linear import accumulate, clear_rows, dot, put
 from ..observation.reduction import Reduction, weigh_channel
-from .hypothesis import AMPLITUDE, BIAS_I, PHASE, TRUST, Hypothesis
+from .hypothesis import AMPLITUDE, BIAS_I, PHASE, TRUST, Hypothesis, has_errors
 from .prediction import Prediction, prior_precision
 
 UNKNOWNS = 4
@@ -159,6 +159,16 @@ def error_volume(nuisance: Nuisance, hypothesis: Hypothesis, freedom: int) -> fl
                 volume, product = volume - math.log(product), 1.0
         volume += max(-math.log(product) + absorbed(k, freedom) * math.log(narrowest), -volume)
     return volume
+
+
+@kernel
+def seen_errors(nuisance: Nuisance, hypothesis: Hypothesis) -> float:
+    """After `eliminate`: how many phase errors the frame tells more of than their prior does."""
+    count, precision = 0.0, prior_precision(hypothesis, PHASE)
+    if has_errors(hypothesis.state[0]):
+        for reciprocal in nuisance.table[UNKNOWNS * PHASE + PHASE]:
+            count += 1 - precision * reciprocal * reciprocal
+    return count
 
 
 @inline

@@ -22,7 +22,7 @@ from ...numerics.linear import (
 from ...numerics.special import phasor
 from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
-from ..observation.reduction import extrapolate
+from ..observation.reduction import extrapolate, own_channel
 from .hypothesis import AMPLITUDE, BIAS, PHASE, TRUST, Hypothesis, direction_of, has_errors
 
 
@@ -66,6 +66,10 @@ def predict_channel(
             accumulate(prediction.channel, slot, gain, observation.noise.waves, first + wave)
     if terms.bias_slot >= 0:
         put(prediction.channel, terms.bias_slot, 1 + 0j, hypothesis.antennas, BIAS)
+    # An untrusted antenna takes the channel that suits it best, and is priced apart.
+    for m in range(manifold.antennas if state.untrusted else 0):
+        for slot in range(terms.slots if hypothesis.antennas[TRUST, m] == 0 else 0):
+            set_entry(prediction.channel, slot, m, own_channel(observation.reduction, slot, m)[0])
 
 
 @kernel
@@ -80,13 +84,14 @@ def foreign_waves(observation: Observation, slot: int) -> tuple[int, int]:
 
 @kernel
 def _set_response(hypothesis: Hypothesis, response: np.ndarray) -> None:
-    antennas = hypothesis.antennas
+    antennas, state = hypothesis.antennas, hypothesis.state[0]
     for m in range(response.shape[1]):
         response[0, m], response[1, m] = antennas[TRUST, m], 0.0
-    if has_errors(hypothesis.state[0]):
+    if has_errors(state):
         for m in range(response.shape[1]):
             size = antennas[TRUST, m] * math.exp(antennas[AMPLITUDE, m])
-            cos, sin = phasor(antennas[PHASE, m] / (2 * math.pi))
+            phase = antennas[PHASE, m] + state.board_phase * (m >= state.board)
+            cos, sin = phasor(phase / (2 * math.pi))
             response[0, m], response[1, m] = size * cos, size * sin
 
 
@@ -118,8 +123,7 @@ def predict_cost(observation: Observation, hypothesis: Hypothesis, prediction: P
     terms, squares, antennas = reduction.terms[0], 0.0, hypothesis.antennas
     for row in range(2 * terms.slots):
         for m in range(0, shift.shape[1], LANES):
-            change = load(prediction.channel, row, m) - load(reduction.centre, row, m)
-            store(shift, row, m, change * load(antennas, TRUST, m))
+            store(shift, row, m, load(prediction.channel, row, m) - load(reduction.centre, row, m))
     stretch = state.sharpness / terms.sharpness - 1
     cost, prediction.stretch_slope[0], state.curved = extrapolate(
         reduction, shift, stretch, prediction.gradient

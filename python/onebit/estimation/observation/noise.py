@@ -28,6 +28,9 @@ _CONVERGED = 0.01
 # Each wave adds two parameters to every slot. Past this many, a wave under `_FAINT` times the
 # noise is not fitted, and the band's noise is taken as within `_UNEVEN` of that wave's instead.
 _CHEAP_PARAMETERS, _FAINT, _UNEVEN = 16, 3.0, 1.5
+# A wave is strong from 12 dB under the noise; antennas couple by less. Noise strays this far in
+# under one frame of 10,000.
+_STRONG, _BEYOND_DOUBT = 1 / 16, 2.0
 # Float32 sums leave the noise beside a stronger wave unresolved.
 _LEAST_SHARE = 1e-5
 
@@ -35,7 +38,7 @@ _BAND = np.dtype(
     [
         ("colour", "f8"),  # its independent noise, over the reduction's dispersion
         ("waves", "i8"),
-        ("prominence", "f8"),  # its strongest wave's eigenvalue, over the largest that noise gives
+        ("is_busy", "?"),  # whether a wave in it is beyond doubt, and strong
     ],
     align=True,
 )
@@ -71,7 +74,7 @@ def new_noise(pilots: int, snapshots: int, antennas: int) -> Noise:
 def assume_white(noise: Noise) -> None:
     for index in range(len(noise.bands)):
         band = noise.bands[index]
-        band.colour, band.waves, band.prominence = 1.0, 0, 0.0
+        band.colour, band.waves, band.is_busy = 1.0, 0, False
 
 
 @kernel
@@ -164,7 +167,7 @@ def _find_waves(
 ) -> float:
     """Fill in a band's waves. Return the share of its power that is independent noise."""
     band, antennas, first = noise.bands[index], samples.facts[0].antennas, index * MOST_WAVES
-    band.waves, band.prominence, left, unfitted = 0, 0.0, float(antennas), 0.0
+    band.waves, band.is_busy, left, unfitted = 0, False, float(antennas), 0.0
     own = left
     for mode in range(min(MOST_WAVES, antennas - 1)):
         others = antennas - mode
@@ -186,7 +189,11 @@ def _find_waves(
             put(noise.waves, first + band.waves, 1 + 0j, noise.modes, mode)
             noise.variance[first + band.waves] = value
             own = max(own - whole, _LEAST_SHARE)
-            band.waves, band.prominence = band.waves + 1, max(band.prominence, value / edge)
+            band.waves += 1
+            # Tracy and Widom's scale of how far noise strays beyond the edge.
+            stray = (independent**-0.5 + others**-0.5) ** (1 / 3) / (independent**0.5 + others**0.5)
+            is_strong = value > (1 + _STRONG * antennas) * left / (others - 1)
+            band.is_busy |= is_strong and value > edge * (1 + _BEYOND_DOUBT * stray)
     # Each wave has also taken one snapshot's worth of the noise.
     share = own / (antennas - band.waves) / max(1 - band.waves / independent, 0.1)
     share = min(max(share, unfitted / _UNEVEN), max(1.0, unfitted))
@@ -274,3 +281,12 @@ def _without_pilots(
     if taken > 0.6:
         return value
     return min((value - explained * oversampling * count / snapshots**2) / (1 - taken), value)
+
+
+@kernel
+def is_busy(pilots: PilotTable, noise: Noise) -> bool:
+    """Whether a strong signal that follows no pilot shares the pilots' spectrum."""
+    busy = False
+    for index in range(len(pilots.bands.oversampling)):
+        busy |= noise.bands[index].is_busy
+    return busy

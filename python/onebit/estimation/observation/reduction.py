@@ -16,7 +16,7 @@ import numpy as np
 
 from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import LANES, aligned_zeros, flatten, lane_sum, load, padded, store, zero
-from ...numerics.linear import accumulate, clear, clear_rows, copy, dot, put, scale
+from ...numerics.linear import accumulate, clear, clear_rows, copy, dot, entry, put, scale
 from .likelihood import evaluate
 from .pilot_table import PilotTable
 from .samples import EXACT, SIGNS, Samples
@@ -287,6 +287,18 @@ def extrapolate(
     slope = terms.stretch_slope + mixed
     cost = terms.cost - linear + stretch * slope + curved
     return cost, slope + stretch * terms.stretch_curvature, curved
+
+
+@kernel
+def own_channel(reduction: Reduction, slot: int, m: int) -> tuple[complex, float]:
+    """One antenna's best channel in one slot, and how far that lowers the cost."""
+    information, row = reduction.information, pair_row(slot, slot)
+    # Far from every threshold there is no curvature, so the step is held to about one σ.
+    floor = reduction.terms[0].sharpness ** 2 / reduction.terms[0].dispersion
+    a, b, c = information[row, m] + floor, information[row + 1, m], information[row + 3, m] + floor
+    x, y = reduction.gradient[2 * slot, m], reduction.gradient[2 * slot + 1, m]
+    real, imag = (c * x - b * y) / (a * c - b * b), (a * y - b * x) / (a * c - b * b)
+    return entry(reduction.centre, slot, m) + complex(real, imag), (real * x + imag * y) / 2
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The one comparison that each step of the search makes: a trial against the hypothesis held."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...aperture.manifold import Manifold
 from ...numerics.compiler import kernel
@@ -56,11 +56,16 @@ def lead_of_trial(contest: Contest, holder: Hypothesis, needed: float) -> float:
     slack = max(contest.criteria.threshold - contest.criteria.neighbour_threshold, 0.0)
     screen(manifold, observation, solver, trial, slack - held - needed - prices)
     lead = evidence_for(contest, trial) - held
-    error = min(state.distance, _WORST_ERROR) * state.curved
-    if not (state.is_rival or is_trusted(state)) and lead + error > needed:
+    if not (state.is_rival or is_trusted(state)) and lead + possible_error(state) > needed:
         fit(manifold, observation, solver, trial)
         lead = evidence_for(contest, trial) - held
     return lead if abs(lead) < math.inf else -math.inf
+
+
+@kernel
+def possible_error(state: Any) -> float:
+    """By how much the reduction may understate a hypothesis's evidence."""
+    return min(state.distance, _WORST_ERROR) * state.curved
 
 
 @kernel

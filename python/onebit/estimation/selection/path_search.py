@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...numerics.compiler import kernel
 from ...numerics.linear import power_of
 from ..fitting.error_size import infer_error_size
@@ -17,7 +19,7 @@ from ..fitting.hypothesis import (
     start_empty,
     widen,
 )
-from ..fitting.nuisance import UNKNOWNS, linearise_unknowns
+from ..fitting.nuisance import SLOPE, UNKNOWNS, linearise_unknowns
 from ..observation.noise import assume_white, measure_noise
 from ..observation.reduction import begin
 from ..observation.samples import SIGNS, leave_out
@@ -25,10 +27,13 @@ from .contest import Contest, refit
 from .growth import add_peaks, allow_bias, best_column, grow, look_for_paths, shows_bias
 from .pruning import prune, try_mirror_images
 from .residual import analyse_residual
-from .rivals import Rivals, find_best_explanation, is_in_doubt
+from .rivals import Rivals, find_best_explanation, forget_clues
+from .suspects import is_in_doubt
 
 # A very long frame is first fitted on about this many of its blocks, which saves half its passes.
 _COARSE_BLOCKS = 16
+# With fewer telling samples at an antenna, its error is one more part of their noise.
+_LEAST_TELLING = 4
 _NOISE_ROUNDS = 3
 # Of the residual's energy: a smaller change would not show in the noise.
 _NOTICEABLE = 0.02
@@ -39,10 +44,16 @@ _NEGLIGIBLE = 0.25
 
 
 @kernel
-def search_paths(contest: Contest, noise_variance: float, rivals: Rivals, best: Hypothesis) -> None:
-    """Leave the best explanation in `best` and in hand. A `noise_variance` of 0 is to be learnt."""
+def search_paths(
+    contest: Contest, noise_variance: float, rivals: Rivals, best: Hypothesis, errors: np.ndarray
+) -> None:
+    """Leave the best explanation in `best` and in hand, and `Clues.errors` in `errors`.
+
+    A `noise_variance` of 0 is to be learnt.
+    """
     _guess_from_matched_filter(contest, noise_variance, best)
     _find_paths(contest, best)
+    forget_clues(rivals)
     if best.state[0].count > 0 and is_in_doubt(contest):
         if find_best_explanation(contest, best, rivals):
             _adopt(contest, rivals.best, best)
@@ -50,7 +61,7 @@ def search_paths(contest: Contest, noise_variance: float, rivals: Rivals, best: 
         if best.state[0].worst >= 0 or best.state[0].swapped >= 0:
             _find_paths(contest, best)
     try_mirror_images(contest, best)
-    _fit_error_size(contest, best)
+    _fit_error_size(contest, best, errors)
 
 
 @kernel
@@ -93,6 +104,13 @@ def _guess_from_matched_filter(contest: Contest, noise_variance: float, guess: H
         fit(contest.manifold, observation, contest.solver, guess)
         terms.stride, terms.is_complete = 1, False
     refit(contest, guess)
+    energy = 0.0
+    for p in range(observation.pilots.size):
+        energy += contest.residual.columns[p].energy / contest.manifold.antennas
+    is_repeated = terms.weight > _LEAST_TELLING * contest.manifold.antennas
+    if tolerance * energy > 1 and is_repeated and not has_errors(state):
+        state.amplitude_variance = state.phase_variance = tolerance
+        refit(contest, guess)
 
 
 @kernel
@@ -133,7 +151,7 @@ def _adopt(contest: Contest, rival: Hypothesis, hypothesis: Hypothesis) -> None:
 
 
 @kernel
-def _fit_error_size(contest: Contest, hypothesis: Hypothesis) -> None:
+def _fit_error_size(contest: Contest, hypothesis: Hypothesis, errors: np.ndarray) -> None:
     """Weigh the antennas for errors of the size that the frame shows. The error bars follow."""
     state, solver, freedom = hypothesis.state[0], contest.solver, contest.manifold.freedom
     nuisance, prior = solver.equations.nuisance, contest.criteria.errors
@@ -142,7 +160,11 @@ def _fit_error_size(contest: Contest, hypothesis: Hypothesis) -> None:
     phases = infer_error_size(prior, nuisance, hypothesis, PHASE, freedom)[0]
     information = 0.0
     for m in range(contest.manifold.antennas):
-        information += nuisance.table[UNKNOWNS * PHASE + PHASE, m] / contest.manifold.antennas
+        for row in (AMPLITUDE, PHASE):
+            errors[2 + row, m] = nuisance.table[UNKNOWNS * row + row, m]
+            fitted = errors[2 + row, m] * hypothesis.antennas[row, m]
+            errors[row, m] = nuisance.table[UNKNOWNS * SLOPE + row, m] + fitted
+        information += errors[2 + PHASE, m] / contest.manifold.antennas
     if state.count > 0 and (has_errors(state) or phases * information > _NEGLIGIBLE):
         # Start at the same share of the way to each antenna's own error.
         for row, before, after in (
@@ -150,7 +172,7 @@ def _fit_error_size(contest: Contest, hypothesis: Hypothesis) -> None:
             (PHASE, state.phase_variance, phases),
         ):
             for m in range(contest.manifold.antennas):
-                curvature = nuisance.table[UNKNOWNS * row + row, m]
+                curvature = errors[2 + row, m]
                 kept = after * (1 + before * curvature) / (before * (1 + after * curvature))
                 hypothesis.antennas[row, m] *= min(kept, 1.0) if before > 0 else 0.0
         state.amplitude_variance, state.phase_variance = max(amplitudes, 1e-14), max(phases, 1e-14)

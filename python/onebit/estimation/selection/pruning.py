@@ -21,6 +21,8 @@ _CERTAIN_ALONE, _CERTAIN = 1.1, 2.0
 _UNLIKE_ITS_MIRROR = 3 * CLEAR_LEAD
 # Waves whose |correlation|² exceeds this are one answer, even from aliased directions.
 _SAME_WAVE = 0.96
+# One broken antenna of three can make a path of about this share of the strongest's power.
+_STRONG_SHARE = 0.25
 
 
 @kernel
@@ -42,7 +44,11 @@ def prune(contest: Contest, hypothesis: Hypothesis) -> None:
             standing = path.strength / (
                 price * factor * (_CERTAIN if column.paths > 1 else _CERTAIN_ALONE)
             )
-            if not path.tried and not standing > least:
+            # That a strong pilot is absent is too far off for the reduction alone to judge.
+            is_fixed = (
+                state.is_rival and column.paths == 1 and _is_among_strongest(hypothesis, path)
+            )
+            if not (path.tried or is_fixed or standing > least):
                 weakest, least, surcharge = k, standing, price * (factor - 1)
         if weakest < 0:
             return
@@ -50,6 +56,14 @@ def prune(contest: Contest, hypothesis: Hypothesis) -> None:
         assign(hypothesis, contest.trial)
         _drop(contest.manifold, contest.trial, weakest, contest.residual.search.waves)
         challenge(contest, hypothesis, -surcharge)
+
+
+@kernel
+def _is_among_strongest(hypothesis: Hypothesis, path: Any) -> bool:
+    for k in range(hypothesis.state[0].count):
+        if _STRONG_SHARE * power_of(hypothesis.paths[k].gain) > power_of(path.gain):
+            return False
+    return True
 
 
 @kernel

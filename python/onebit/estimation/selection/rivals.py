@@ -5,19 +5,21 @@ the reduction, and competes on the same evidence. Each starts twice: from one pa
 may then grow; and from all the paths that sound receivers would need, which are then pruned.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...aperture.manifold import Manifold
+from ...aperture.manifold import steer
 from ...aperture.search import CANDIDATE_TOLERANCE, scan, strongest
 from ...numerics.compiler import kernel
 from ...numerics.lanes import aligned_zeros, padded
-from ...numerics.linear import clear_rows, copy, dot, entry, power_of, put, set_entry
-from ...numerics.special import log_add
-from ..fitting.error_size import infer_error_size, stale_variance
-from ..fitting.fit import screen
+from ...numerics.linear import clear_rows, copy, entry, set_entry
+from ...numerics.special import chi_square_limit
+from ...result.clues import BROKEN, CLUE, FAULT_PRICE, KINDS, PHASES, SWAPPED
+from ..fitting.error_size import infer_error_size
+from ..fitting.fit import fit, is_trusted, screen
 from ..fitting.hypothesis import (
     AMPLITUDE,
     ERROR,
@@ -27,27 +29,39 @@ from ..fitting.hypothesis import (
     add_path,
     assign,
     new_hypothesis,
-    paths_on,
+    remove_paths_on,
 )
 from ..fitting.nuisance import linearise_unknowns
-from ..fitting.prediction import swap_cables
-from ..observation.reduction import Reduction, pair_row
-from .contest import Contest, evidence_for, refit
+from .antenna_prices import evidence_for_scattering, price_untrusted
+from .contest import Contest, evidence_for, possible_error, refit
 from .growth import grow
-from .pruning import prune
+from .pruning import CLEAR_LEAD, prune
+from .suspects import (
+    BOARD_PHASES,
+    MOST_FOR_BOARDS,
+    MOST_SUSPECTS,
+    could_hide_a_fault,
+    has_spread_misfit,
+    has_suspect,
+    likeliest_board,
+    likeliest_culprits,
+    rank_suspects,
+    strongest_slot,
+    undo_fault,
+)
 
-# -log of the prior odds of a fault of one kind, against sound receivers. Such receivers are then
-# blamed in under one frame of a thousand.
-FAULT_PRICE = -math.log(1e-3)
-# So many of the antennas that fit worst are suspected.
-_SUSPECTS = 8
 _ROUNDS_OF_SIZING = 3
-# The leverage of a line's end antenna on its phases is about this over the number of antennas.
-_BENDING = 4
-# Paths with less than this share of a pilot's degrees of freedom leave most of any fault to see.
-_HIDING_SHARE = 1 / 8
 # Paths are put to a test only if each leaves this many degrees of freedom.
 _LEAST_FREEDOM = 2
+# A Gaussian of this variance is as dense as a phase that could be anything.
+_ANY_PHASE = 2 * math.pi
+# A rival with fewer paths still fits if its misfit is greater by less than so many deviations.
+_FITS_SIGMAS = 2.75
+# Receivers that lose their phases keep their amplitudes, to about 1 dB.
+_STEADY_AMPLITUDE = (1 / 8.686) ** 2
+# On fewer antennas, unknown phases cost hardly more than a board does.
+_LEAST_FOR_BOARDS = 6
+_SOUND = KINDS
 
 
 class Rivals(NamedTuple):
@@ -55,238 +69,163 @@ class Rivals(NamedTuple):
     best: Hypothesis
     measured: np.ndarray  # planes, per slot: each antenna's own channel
     suspects: np.ndarray
+    scattering: np.ndarray  # one value: the evidence for a random channel
+    clues: np.ndarray  # the best explanation of each kind of fault, and then of sound receivers
 
 
 def new_rivals(capacity: int, slots: int, antennas: int) -> Rivals:
     rival, best = (new_hypothesis(capacity, slots, antennas) for _ in range(2))
-    measured = aligned_zeros(2 * slots, padded(antennas))
-    return Rivals(rival, best, measured, np.zeros(min(antennas, _SUSPECTS), np.int64))
+    measured, suspects = aligned_zeros(2 * slots, padded(antennas)), min(antennas, MOST_SUSPECTS)
+    return Rivals(
+        rival, best, measured, np.zeros(suspects, np.int64), np.zeros(1), np.zeros(KINDS + 1, CLUE)
+    )
 
 
 @kernel
-def is_in_doubt(contest: Contest) -> bool:
-    """Whether a fault could explain the frame better than the hypothesis in hand."""
-    for p in range(contest.observation.pilots.size):
-        if contest.residual.columns[p].paths > 1 and contest.residual.columns[p].excess > 0:
-            return True
-    return _has_suspect(contest) or _could_hide_a_fault(contest)
-
-
-@kernel
-def _has_suspect(contest: Contest) -> bool:
-    """Whether blaming one antenna could gain its price. That gains half the antenna's χ²."""
-    antennas, misfit = contest.manifold.antennas, contest.residual.antenna_misfit
-    worst = strongest_pilot = occam = 0.0
-    for m in range(antennas):
-        worst = max(worst, misfit[0, m])
-    for p in range(contest.observation.pilots.size):
-        column = contest.residual.columns[p]
-        own = 1 + math.log1p(column.energy / (2 * antennas)) if column.paths else 0.0
-        occam, strongest_pilot = occam + own, max(strongest_pilot, own)
-    # On a small array the fit has bent towards the antenna, and hides some of its misfit.
-    gain = worst / 2 * (1 + _BENDING / antennas)
-    return gain > FAULT_PRICE + math.log(antennas) + occam - strongest_pilot
-
-
-@kernel
-def _could_hide_a_fault(contest: Contest) -> bool:
-    """Whether one pilot's paths have so many parameters that a fault would leave no misfit."""
-    antennas, per_path = contest.observation.samples.facts[0].antennas, 2 + contest.manifold.freedom
-    for p in range(contest.observation.pilots.size):
-        paths = contest.residual.columns[p].paths
-        if paths > 1 and paths * per_path >= _HIDING_SHARE * 2 * antennas:
-            return True
-    return False
+def forget_clues(rivals: Rivals) -> None:
+    for kind in range(len(rivals.clues)):
+        rivals.clues[kind].lead, rivals.clues[kind].is_plausible = -math.inf, False
 
 
 @kernel
 def find_best_explanation(contest: Contest, sound: Hypothesis, rivals: Rivals) -> bool:
     """Put the best explanation in `rivals.best`. Return whether it is another than `sound`."""
-    rival, antennas = rivals.rival, contest.observation.samples.facts[0].antennas
     copy(contest.residual.measured, rivals.measured, contest.observation.reduction.terms[0].slots)
     assign(sound, rivals.best)
-    can_hide = _could_hide_a_fault(contest)
-    _rank_suspects(contest, rivals.suspects)
-    _start_from(sound, rival)
-    _suppose_drift(contest, rivals, False)
-    # On a large array no drift can take up one antenna's fault.
-    is_small = antennas <= _SUSPECTS
-    if antennas < 3 or not (can_hide or is_small or _has_suspect(contest)):
-        return rivals.best.state[0].is_rival
+    rivals.scattering[0] = evidence_for_scattering(contest, sound, rivals.measured)
+    _note(contest, sound, rivals, _SOUND)
+    can_hide, is_spread = could_hide_a_fault(contest), has_spread_misfit(contest)
+    rank_suspects(contest, rivals.suspects)
 
-    _start_from(sound, rival)
-    _distrust(rival, rivals.suspects[0])
-    _suppose_broken(contest, rivals, False)
-    if can_hide:
-        _start_plain(contest, sound, rivals, -1, -1)
-        _rank_suspects(contest, rivals.suspects)
-        _suppose_drift(contest, rivals, True)
-    if can_hide or is_small:
-        _start_plain(contest, sound, rivals, _likeliest_culprits(contest, rivals, False)[0], -1)
-        _suppose_broken(contest, rivals, can_hide)
-        _start_plain(contest, sound, rivals, *_likeliest_culprits(contest, rivals, True))
-    elif rivals.best.state[0].untrusted < 2:
-        return rivals.best.state[0].is_rival
-    else:
-        _start_from(sound, rival)
-        rival.state[0].swapped, rival.state[0].swapped_with = rivals.suspects[0], rivals.suspects[1]
-    rival.state[0].surprise = FAULT_PRICE + math.log(antennas * (antennas - 1) / 2)
-    _search(contest, rival, can_hide)
-    _enter(contest, rivals)
+    _start_from(contest, sound, rivals.rival)
+    _suppose_drift(contest, rivals, False, False)
+    # On a large array no drift can take up one antenna's fault, so its misfit would still show.
+    rewires = can_hide or is_spread or contest.manifold.antennas <= MOST_SUSPECTS
+    if contest.observation.samples.facts[0].antennas >= 3 and (rewires or has_suspect(contest)):
+        _start_from(contest, sound, rivals.rival)
+        _distrust(rivals.rival, rivals.suspects[0])
+        _suppose_broken(contest, rivals, False)
+        if rewires:
+            _try_from_single_paths(contest, sound, rivals, can_hide)
+        elif rivals.best.state[0].untrusted >= 2:
+            _start_from(contest, sound, rivals.rival)
+            _suppose_swap(contest, rivals, rivals.suspects[0], rivals.suspects[1], False)
+    _compare_clues(contest, rivals.clues)
     return rivals.best.state[0].is_rival
 
 
 @kernel
-def _start_from(sound: Hypothesis, rival: Hypothesis) -> None:
+def _try_from_single_paths(
+    contest: Contest, sound: Hypothesis, rivals: Rivals, grows: bool
+) -> None:
+    measured, suspects, rival = rivals.measured, rivals.suspects, rivals.rival
+    state, antennas = rival.state[0], contest.manifold.antennas
+    _start_from(contest, sound, rival)
+    _fit_single_paths(contest, measured, rival, False)
+    rank_suspects(contest, suspects)
+    _suppose_drift(contest, rivals, False, grows)
+
+    _start_from(contest, sound, rival)
+    _fit_single_paths(contest, measured, rival, True)
+    _suppose_drift(contest, rivals, True, grows)
+
+    _start_from(contest, sound, rival)
+    _distrust(rival, likeliest_culprits(contest, measured, suspects, False)[0])
+    _fit_single_paths(contest, measured, rival, False)
+    _suppose_broken(contest, rivals, grows)
+
+    _start_from(contest, sound, rival)
+    state.swapped, state.swapped_with = likeliest_culprits(contest, measured, suspects, True)
+    _fit_single_paths(contest, measured, rival, False)
+    _suppose_swap(contest, rivals, state.swapped, state.swapped_with, grows)
+
+    if _LEAST_FOR_BOARDS <= antennas <= MOST_FOR_BOARDS:
+        _start_from(contest, sound, rival)
+        state.board, state.board_phase = likeliest_board(contest, measured)
+        state.surprise = FAULT_PRICE + math.log((antennas - 3) * (BOARD_PHASES - 1))
+        _fit_single_paths(contest, measured, rival, False)
+        _search(contest, rivals, PHASES, grows)
+
+
+@kernel
+def _start_from(contest: Contest, sound: Hypothesis, rival: Hypothesis) -> None:
+    """Every rival starts on the reduction about the sound receivers' fit."""
+    fit(contest.manifold, contest.observation, contest.solver, sound)
     assign(sound, rival)
     rival.state[0].is_rival = True
 
 
 @kernel
-def _start_plain(contest: Contest, sound: Hypothesis, rivals: Rivals, m: int, n: int) -> None:
-    """Fit one path a pilot: with antennas m and n swapped, m alone left out, or neither (-1)."""
-    manifold, reduction, rival = contest.manifold, contest.observation.reduction, rivals.rival
-    columns, search, state = contest.residual.gradient, contest.residual.search, rival.state[0]
-    _start_from(sound, rival)
-    clear_rows(rival.antennas, ERROR, ERROR + 1)
-    state.count = 0
-    state.amplitude_variance = state.phase_variance = contest.criteria.errors.tolerance
-    if n >= 0:
-        state.swapped, state.swapped_with = m, n
-    elif m >= 0:
-        _distrust(rival, m)
-    for slot in range(reduction.terms[0].slots):
-        pilot = reduction.slot_pilot[slot]
-        if paths_on(sound, pilot) > 0:
-            _undo_fault(manifold, rivals.measured, slot, m, n, columns)
-            scan(search, columns, 1)
-            direction, output = strongest(manifold, search, columns, 0, CANDIDATE_TOLERANCE)
-            add_path(rival, pilot, slot, output * (1 / manifold.antennas), direction)
-    refit(contest, rival)
-
-
-@kernel
-def _undo_fault(
-    manifold: Manifold, measured: np.ndarray, slot: int, m: int, n: int, out: np.ndarray
+def _fit_single_paths(
+    contest: Contest, measured: np.ndarray, rival: Hypothesis, any_phases: bool
 ) -> None:
-    put(out, 0, 1 + 0j, measured, slot)
-    if n >= 0:
-        swap_cables(manifold, m, n, out, 0)
-    elif m >= 0:
-        set_entry(out, 0, m, 0j)
+    """Replace a rival's paths with the strongest wave of each pilot, once its fault is undone.
 
-
-@kernel
-def _rank_suspects(contest: Contest, suspects: np.ndarray) -> None:
-    """List the antennas in use by their misfit, the worst first; then -1."""
-    misfit, live = contest.residual.antenna_misfit, contest.observation.samples.live
-    for rank in range(len(suspects)):
-        worst = -1
-        for m in range(len(live)):
-            if live[m] and misfit[0, m] >= 0 and (worst < 0 or misfit[0, m] > misfit[0, worst]):
-                worst = m
-        suspects[rank] = worst
-        if worst >= 0:
-            misfit[0, worst] = -1.0
-
-
-@kernel
-def _likeliest_culprits(contest: Contest, rivals: Rivals, in_pairs: bool) -> tuple[int, int]:
-    """The suspect whose absence, or the pair whose exchange, is most like one wave a pilot."""
-    manifold, suspects, measured = contest.manifold, rivals.suspects, rivals.measured
-    columns, search, lead = contest.residual.gradient, contest.residual.search, 0
-    for slot in range(contest.observation.reduction.terms[0].slots):
-        lead = (
-            slot
-            if dot(measured, slot, measured, slot) > dot(measured, lead, measured, lead)
-            else lead
+    With `any_phases` the antennas start with the phases that the strongest pilot shows.
+    """
+    manifold, reduction, state = contest.manifold, contest.observation.reduction, rival.state[0]
+    columns, search, phases = (
+        contest.residual.gradient,
+        contest.residual.search,
+        rival.antennas[PHASE],
+    )
+    clear_rows(rival.antennas, ERROR, ERROR + 1)
+    state.amplitude_variance = max(contest.criteria.errors.tolerance, 1e-12)
+    state.phase_variance = _ANY_PHASE if any_phases else state.amplitude_variance
+    lead, slots = strongest_slot(contest, measured), reduction.terms[0].slots
+    for turn in range(slots):
+        slot = (lead + turn) % slots
+        pilot = reduction.slot_pilot[slot]
+        if not remove_paths_on(rival, pilot):
+            continue
+        undo_fault(
+            manifold, measured, slot, max(state.swapped, state.worst), state.swapped_with, columns
         )
-    best, least = (suspects[0], suspects[1] if in_pairs else -1), math.inf
-    for i in range(len(suspects)):
-        for j in range(i if in_pairs else 1):
-            m, n = suspects[i], suspects[j] if in_pairs else -1
-            if m >= 0:
-                _undo_fault(manifold, measured, lead, m, n, columns)
-                scan(search, columns, 1)
-                output = strongest(manifold, search, columns, 0, CANDIDATE_TOLERANCE)[1]
-                size = manifold.antennas - (
-                    0.0 if in_pairs else power_of(entry(manifold.gains, 0, m))
-                )
-                misfit = dot(columns, 0, columns, 0) - power_of(output) / size
-                if misfit < least:
-                    best, least = (m, n), misfit
-    return best
+        for m in range(manifold.antennas):
+            phase = phases[m] + state.board_phase * (m >= state.board)
+            set_entry(columns, 0, m, entry(columns, 0, m) * cmath.rect(1.0, -phase))
+        scan(search, columns, 1)
+        direction, output = strongest(manifold, search, columns, 0, CANDIDATE_TOLERANCE)
+        add_path(rival, pilot, slot, output * (1 / manifold.antennas), direction)
+        steer(manifold, direction, search.waves, 0)
+        for m in range(manifold.antennas if any_phases and turn == 0 else 0):
+            wave = output * entry(search.waves, 0, m)
+            phases[m] = cmath.phase(entry(columns, 0, m) * wave.conjugate())
+    refit(contest, rival)
 
 
 @kernel
 def _distrust(hypothesis: Hypothesis, antenna: int) -> None:
     if antenna >= 0:
         state = hypothesis.state[0]
-        state.untrusted, state.worst = (
-            state.untrusted + 1,
-            state.worst if state.untrusted else antenna,
-        )
+        state.worst = state.worst if state.untrusted else antenna
+        state.untrusted += 1
         for row in (AMPLITUDE, PHASE, TRUST):
             hypothesis.antennas[row, antenna] = 0.0
 
 
 @kernel
-def _search(contest: Contest, rival: Hypothesis, grows: bool) -> None:
-    refit(contest, rival)
-    if grows:
-        grow(contest, rival)
-    prune(contest, rival)
-
-
-@kernel
-def _enter(contest: Contest, rivals: Rivals) -> None:
-    """Keep the rival in hand if it is the best so far.
-
-    Enough paths fit any channel without one of its antennas. So to blame an antenna a rival must
-    also leave room to be wrong, and beat a channel that is scattered at random.
-    """
-    rival, state = rivals.rival, rivals.rival.state[0]
-    evidence = evidence_for(contest, rival)
-    if state.untrusted > 0 or state.swapped >= 0:
-        for p in range(contest.observation.pilots.size):
-            column = contest.residual.columns[p]
-            if column.paths > 1 and column.freedom < _LEAST_FREEDOM * column.paths:
-                return
-        if not evidence > _evidence_for_scattering(contest, rival, rivals.measured):
-            return
-    if evidence > evidence_for(contest, rivals.best):
-        assign(rival, rivals.best)
-
-
-@kernel
-def _evidence_for_scattering(
-    contest: Contest, hypothesis: Hypothesis, measured: np.ndarray
-) -> float:
-    cost = contest.observation.reduction.terms[0].cost
-    for m in range(contest.manifold.antennas):
-        cost += _price_alone(contest, hypothesis, measured, m)[1]
-    return -cost
-
-
-@kernel
-def _suppose_drift(contest: Contest, rivals: Rivals, grows: bool) -> None:
-    """The errors in the antennas' gains are larger than the tolerance."""
+def _suppose_drift(contest: Contest, rivals: Rivals, any_phases: bool, grows: bool) -> None:
+    """The errors in the antennas' gains exceed the tolerance; or their phases are unknown."""
     rival, solver, freedom = rivals.rival, contest.solver, contest.manifold.freedom
     state, nuisance, prior = rival.state[0], solver.equations.nuisance, contest.criteria.errors
-    for _ in range(_ROUNDS_OF_SIZING):
+    for turn in range(_ROUNDS_OF_SIZING):
         screen(contest.manifold, contest.observation, solver, rival, math.inf)
         linearise_unknowns(contest.observation.reduction, rival, solver.prediction, 2, nuisance)
-        _, amplitudes, first = infer_error_size(prior, nuisance, rival, AMPLITUDE, freedom)
-        _, phases, second = infer_error_size(prior, nuisance, rival, PHASE, freedom)
-        is_tolerable = first + second == 0
-        if is_tolerable or (
-            amplitudes == state.amplitude_variance and phases == state.phase_variance
-        ):
+        _, amplitudes, surprise = infer_error_size(prior, nuisance, rival, AMPLITUDE, freedom)
+        _, phases, phase_surprise = infer_error_size(prior, nuisance, rival, PHASE, freedom)
+        if any_phases and amplitudes > max(prior.tolerance, _STEADY_AMPLITUDE):
+            amplitudes = max(prior.tolerance, _STEADY_AMPLITUDE)
+        phases, surprise = (
+            (_ANY_PHASE, surprise) if any_phases else (phases, surprise + phase_surprise)
+        )
+        is_settled = amplitudes == state.amplitude_variance and phases == state.phase_variance
+        if is_settled and (turn > 0 or not any_phases):
             return
+        is_stale = phases > prior.stale
         state.amplitude_variance, state.phase_variance = amplitudes, max(phases, 1e-12)
-        state.surprise = first + second + FAULT_PRICE * (phases > stale_variance(prior))
-        _search(contest, rival, grows)
-        _enter(contest, rivals)
+        state.surprise = surprise + FAULT_PRICE * is_stale
+        _search(contest, rivals, PHASES if is_stale else _SOUND, grows)
 
 
 @kernel
@@ -295,9 +234,7 @@ def _suppose_broken(contest: Contest, rivals: Rivals, grows: bool) -> None:
     rival, antennas = rivals.rival, contest.observation.samples.facts[0].antennas
     state, before = rival.state[0], -math.inf
     while True:
-        _search(contest, rival, grows)
-        state.surprise = FAULT_PRICE + _price_untrusted(contest, rival, rivals.measured)
-        _enter(contest, rivals)
+        _search(contest, rivals, BROKEN, grows)
         now = evidence_for(contest, rival)
         if not now > before or state.untrusted >= antennas // 4:
             return
@@ -308,47 +245,87 @@ def _suppose_broken(contest: Contest, rivals: Rivals, grows: bool) -> None:
 
 
 @kernel
-def _price_untrusted(contest: Contest, rival: Hypothesis, measured: np.ndarray) -> float:
-    """What the untrusted antennas' own samples cost, if each is dead or else delivers anything."""
-    antennas, total = contest.manifold.antennas, 0.0
-    for m in range(antennas):
-        if rival.antennas[TRUST, m] == 0:
-            dead, anything = _price_alone(contest, rival, measured, m)
-            total += math.log(2 * antennas) - log_add(-dead, -anything)
-    return total
+def _suppose_swap(contest: Contest, rivals: Rivals, m: int, n: int, grows: bool) -> None:
+    antennas, state = contest.observation.samples.facts[0].antennas, rivals.rival.state[0]
+    state.swapped, state.swapped_with = m, n
+    state.surprise = FAULT_PRICE + math.log(antennas * (antennas - 1) / 2)
+    _search(contest, rivals, SWAPPED, grows)
 
 
 @kernel
-def _price_alone(
-    contest: Contest, hypothesis: Hypothesis, measured: np.ndarray, m: int
-) -> tuple[float, float]:
-    """One antenna's cost, from the point of expansion: with no signal, and with any."""
-    reduction, dead, anything = contest.observation.reduction, 0.0, 0.0
-    for slot in range(reduction.terms[0].slots):
-        pilot = reduction.slot_pilot[slot]
-        if paths_on(hypothesis, pilot) > 0:
-            centre, own = entry(reduction.centre, slot, m), entry(measured, slot, m)
-            gain = _weighted_square(reduction, slot, m, own - centre) / 2
-            # No signal is too far off for the reduction to tell, but the matched filter can.
-            dead += power_of(entry(reduction.matched, pilot, m)) / 2 - gain
-            power = dot(measured, slot, measured, slot) / contest.manifold.antennas
-            anything += _occam_factor(reduction, slot, m, power / 2) + power_of(own) / power - gain
-    return dead, anything
+def _search(contest: Contest, rivals: Rivals, kind: int, grows: bool) -> None:
+    """Enter the rival with the paths that it needs of those it has, and then with more."""
+    refit(contest, rivals.rival)
+    prune(contest, rivals.rival)
+    _enter(contest, rivals, kind)
+    if grows and grow(contest, rivals.rival):
+        prune(contest, rivals.rival)
+        _enter(contest, rivals, kind)
 
 
 @kernel
-def _weighted_square(reduction: Reduction, slot: int, m: int, value: complex) -> float:
-    information, row, x, y = reduction.information, pair_row(slot, slot), value.real, value.imag
-    return (
-        information[row, m] * x * x
-        + 2 * information[row + 1, m] * x * y
-        + information[row + 3, m] * y * y
-    )
+def _enter(contest: Contest, rivals: Rivals, kind: int) -> None:
+    """Keep the rival in hand if it is the best so far.
+
+    Enough paths fit any channel without one of its antennas. So to blame an antenna a rival must
+    also leave room to be wrong; and unless it is simple, beat a randomly scattered channel.
+    """
+    rival = rivals.rival
+    evidence = _verified_evidence(contest, rivals)
+    if kind in (BROKEN, SWAPPED):
+        is_simple = rival.state[0].untrusted < 2
+        for p in range(contest.observation.pilots.size):
+            column = contest.residual.columns[p]
+            if column.paths > 1 and column.freedom < _LEAST_FREEDOM * column.paths:
+                return
+            is_simple &= column.paths < 2 and column.dispersion == 1
+        if not (is_simple or evidence + FAULT_PRICE > rivals.scattering[0]):
+            return
+    _note(contest, rival, rivals, kind)
+    if evidence > evidence_for(contest, rivals.best):
+        assign(rival, rivals.best)
 
 
 @kernel
-def _occam_factor(reduction: Reduction, slot: int, m: int, variance: float) -> float:
-    """The log of how much one antenna narrows a prior of this variance on its channel."""
-    information, row = reduction.information, pair_row(slot, slot)
-    a, b, c = information[row, m], information[row + 1, m], information[row + 3, m]
-    return math.log(max((1 + variance * a) * (1 + variance * c) - (variance * b) ** 2, 1.0)) / 2
+def _verified_evidence(contest: Contest, rivals: Rivals) -> float:
+    """Of the rival in hand: from the samples, if the reduction's error could decide its case."""
+    rival, state = rivals.rival, rivals.rival.state[0]
+    if state.untrusted:
+        state.surprise = FAULT_PRICE + price_untrusted(contest, rival, rivals.measured)
+    lead = evidence_for(contest, rival) + FAULT_PRICE - evidence_for(contest, rivals.best)
+    if not is_trusted(state) and lead + possible_error(state) > -2 * CLEAR_LEAD:
+        state.is_rival = False
+        refit(contest, rival)
+        state.is_rival = True
+        if state.untrusted:
+            state.surprise = FAULT_PRICE + price_untrusted(contest, rival, rivals.measured)
+    return evidence_for(contest, rival)
+
+
+@kernel
+def _note(contest: Contest, hypothesis: Hypothesis, rivals: Rivals, kind: int) -> None:
+    """Keep the hypothesis in hand as the clue of its kind, if it is the best of that."""
+    clue, state = rivals.clues[kind], hypothesis.state[0]
+    evidence = evidence_for(contest, hypothesis) + (0.0 if kind == _SOUND else FAULT_PRICE)
+    if evidence > clue.lead:
+        clue.lead, clue.paths, clue.misfit = evidence, state.count, 0.0
+        clue.antenna = state.swapped if kind == SWAPPED else state.worst
+        clue.other = state.swapped_with if kind == SWAPPED else -1
+        for m in range(contest.manifold.antennas):
+            clue.misfit += contest.residual.antenna_misfit[0, m]
+
+
+@kernel
+def _compare_clues(contest: Contest, clues: np.ndarray) -> None:
+    """Turn each fault's evidence into its lead over sound receivers, its prior odds aside.
+
+    A fault is plausible if it clearly leads; or if it is hardly behind, and fits as well as
+    the echoes that sound receivers need in its place.
+    """
+    sound = clues[_SOUND]
+    for kind in range(KINDS):
+        clue = clues[kind]
+        clue.lead -= sound.lead
+        saved = (sound.paths - clue.paths) * (2.0 + contest.manifold.freedom)
+        fits = saved > 0 and clue.misfit - sound.misfit < chi_square_limit(saved, _FITS_SIGMAS)
+        clue.is_plausible = clue.lead > (-CLEAR_LEAD / 2 if fits else CLEAR_LEAD)

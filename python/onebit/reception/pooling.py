@@ -1,0 +1,153 @@
+"""Evidence of the receivers' faults, pooled over frames: a fault stays while paths move."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..result.clues import BROKEN, FAULT_PRICE, PHASES, SWAPPED, Clues
+from ..result.estimate import Estimate
+
+# The statuses of frames whose paths were fitted, and those of them that a pooled fault overrides.
+_TRUSTING = ("ok", "undecided", "ambiguous", "endfire", "unresolved")
+_FITTED = (*_TRUSTING, "bad_antenna", "poor_fit", "too_many_paths")
+# No frame says more than the odds against a fault, and no fault is surer than twice those. A frame
+# that does not show a fault counts this much against it, so a repair is believed after three.
+_SUREST, _ABSENT = 2 * FAULT_PRICE, 3.0
+# Sums of the antennas' errors forget over this many frames.
+_MEMORY = 64
+# One frame of a larger array shows whatever could turn its bearings.
+_MOST_ANTENNAS = 32
+# A fault must lie this many deviations from what is still sound; and paths this near are the same.
+_SIGMAS = 3.0
+
+
+class FaultPool:
+    """Revises each frame's status by what the frames before it showed. They must come in order."""
+
+    def __init__(self) -> None:
+        self._suspicions = _Suspicions()
+        self._errors = _SteadyErrors()
+        self._last_ok: Estimate | None = None
+
+    def revise(self, estimate: Estimate) -> Estimate:
+        clues = estimate._clues
+        if clues is None or estimate.status not in _FITTED or not estimate.num_paths:
+            return estimate
+        suspicion = self._suspicions.add(estimate, clues)
+        steady = self._errors.add(estimate, clues)
+        if estimate.status in _TRUSTING and (fault := suspicion or steady):
+            name, antenna, other = fault
+            status = "poor_fit" if name == "phases" else "bad_antenna"
+            return replace(
+                estimate, status=status, fault=name, bad_antenna=antenna, swapped_with=other
+            )
+        if (
+            estimate.status == "undecided"
+            and self._last_ok
+            and _have_same_paths(estimate, self._last_ok)
+        ):
+            # These very echoes were beyond doubt before their phases turned.
+            return replace(estimate, status="ok", fault="none")
+        self._last_ok = estimate if estimate.status == "ok" else None
+        return estimate
+
+
+# Its name, its antenna or -1, and the antenna that it is swapped with or -1.
+_Fault = tuple[str, int, int]
+
+
+class _Suspicions:
+    """The log-odds of each fault that frames have tried, as a cumulative sum that stops at zero."""
+
+    def __init__(self) -> None:
+        self._odds: dict[tuple[int, int, int], float] = {}
+        self._names: dict[int, str] = {}
+        self._counted: Estimate | None = None
+
+    def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
+        leads = {
+            (kind, *sorted((antenna, other), reverse=True)): lead
+            for kind, (lead, _, antenna, other, *_) in enumerate(clues.faults.tolist())
+            if lead > -_ABSENT
+        }
+        if not (leads or self._odds):
+            return None
+        if estimate.fault not in ("none", "phases", "swapped"):
+            self._names[max(estimate.bad_antenna, int(clues.faults[BROKEN]["antenna"]))] = (
+                estimate.fault
+            )
+        # An echo that happens to look like a fault does so again for as long as nothing moves.
+        is_repeat = (
+            estimate.status in _TRUSTING
+            and self._counted
+            and _have_same_paths(estimate, self._counted)
+        )
+        self._counted = self._counted if is_repeat else estimate
+        for key in {*leads, *self._odds}:
+            step = min(leads.get(key, -_ABSENT), 0.0 if is_repeat else FAULT_PRICE)
+            self._odds[key] = min(self._odds.get(key, 0.0) + step, _SUREST)
+        self._odds = {key: odds for key, odds in self._odds.items() if odds > 0}
+
+        # Among equals, the kind that says most: an antenna, a pair, and then any phases.
+        sure = [key for key, odds in self._odds.items() if odds > FAULT_PRICE]
+        if not sure:
+            return None
+        kind, first, second = max(sure, key=lambda key: (self._odds[key], -key[0]))
+        names = {BROKEN: self._names.get(first, "gain"), SWAPPED: "swapped", PHASES: "phases"}
+        return names[kind], first, second
+
+
+class _SteadyErrors:
+    """The antennas' errors as single paths leave them, for faults too faint for one frame."""
+
+    def __init__(self) -> None:
+        self._sums: np.ndarray | None = None
+
+    def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
+        terms = clues.errors
+        if (
+            terms.shape[1] > _MOST_ANTENNAS
+            or len(set(estimate.pilot.tolist())) < estimate.num_paths
+        ):
+            return None
+        if self._sums is None or self._is_refuted_by(terms, self._sums):
+            self._sums = terms.copy()
+            return None
+        self._sums += terms - self._sums / _MEMORY
+        return self._fault(self._sums, clues.stale_variance)
+
+    @staticmethod
+    def _is_refuted_by(terms: np.ndarray, sums: np.ndarray) -> bool:
+        errors = sums[:2] / (sums[2:] + 1)
+        return bool(np.sum(errors * (terms[:2] - errors * terms[2:] / 2)) < -FAULT_PRICE)
+
+    @staticmethod
+    def _fault(sums: np.ndarray, stale_variance: float) -> _Fault | None:
+        # Only the part of an error that is beyond doubt counts.
+        deviations = (sums[2:] + 1) ** -0.5
+        amplitudes, phases = np.maximum(abs(sums[:2]) * deviations**2 - _SIGMAS * deviations, 0)
+        worst = int(amplitudes.argmax())
+        if (
+            amplitudes[worst] > 0.5
+            and sums[0, worst] < 0
+            and np.sum(amplitudes > amplitudes[worst] / 2) == 1
+        ):
+            left = 1 + sums[0, worst] * deviations[0, worst] ** 2
+            return "inverted" if left < -0.5 else "dead" if left < 0.25 else "gain", worst, -1
+        # A path's gain and direction take up two antennas' phases. An echo ripples amplitudes too.
+        phase_power = phases @ phases
+        if (
+            phase_power > stale_variance * max(len(phases) - 2, 1)
+            and phase_power > 2 * amplitudes @ amplitudes
+        ):
+            return "phases", -1, -1
+        return None
+
+
+def _have_same_paths(first: Estimate, second: Estimate) -> bool:
+    if first.num_paths != second.num_paths:
+        return False
+    same_pilot = first.pilot[:, None] == second.pilot
+    turn = abs((first.azimuth_deg[:, None] - second.azimuth_deg + 180) % 360 - 180)
+    is_near = turn < _SIGMAS * np.hypot(first.azimuth_std_deg[:, None], second.azimuth_std_deg)
+    return bool((same_pilot & is_near).any(axis=1).all())
