@@ -9,7 +9,7 @@ from ..model.array import Array
 from ..model.checks import whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..model.scene import Path, Scene
-from ..sync.frames import Frame
+from ..sync.frames import Frame, Gap
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .calibration import Calibration
 from .gain_fit import fit_gains
@@ -57,11 +57,16 @@ class Calibrator:
         )
         self._frames: list[np.ndarray] = []
         self._waveforms: list[np.ndarray] = []
+        self._is_misaligned = False
 
     @property
     def is_full(self) -> bool:
-        """Whether it has all the frames that it will use."""
-        return len(self._frames) == self._wanted
+        """Whether it has all the frames that it will use: enough, or all before a misalignment."""
+        return len(self._frames) == self._wanted or self._is_misaligned
+
+    def mark_gap(self, lost: int | None = None, offset: int | None = None) -> None:
+        """Say that snapshots were lost, as to `Receiver.mark_gap`."""
+        self._front_end.mark_gap(lost, offset)
 
     def push(self, samples: ArrayLike) -> None:
         """Take the stream's next `(snapshots, antennas)`. Bad frames are passed over."""
@@ -74,14 +79,19 @@ class Calibrator:
         if not self._frames:
             raise ValueError(
                 f"there is no usable frame of {self._pilots.shape[1]} snapshots with a known pilot"
+                + " before samples were lost; use sync" * self._is_misaligned
             )
         frames, waveforms = np.array(self._frames, complex), np.array(self._waveforms)
         return fit_gains(
             frames, waveforms, self._steering, self._numbers, self._quantizer.bits == 1
         )
 
+    def _mark(self, gap: Gap) -> None:
+        self._front_end.framer.mark_gap(gap)
+
     def _keep(self, frames: list[Frame]) -> None:
         for frame in frames:
+            self._is_misaligned |= frame.is_misaligned
             if self.is_full:
                 return
             self._front_end.prepare(frame)

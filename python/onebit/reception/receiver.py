@@ -11,6 +11,7 @@ from ..result.estimate import Estimate
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .locked import estimate_locked
+from .stream_status import with_stream_status
 
 
 class Reception(NamedTuple):
@@ -60,6 +61,15 @@ class Receiver:
         """Take the next `(snapshots, antennas)`, and perhaps each snapshot's mean |sample|²."""
         return self._receive(self._front_end.push(samples, power))
 
+    def mark_gap(self, lost: int | None = None, offset: int | None = None) -> None:
+        """Say that snapshots were lost. No frame straddles the gap, and offsets do not count it.
+
+        Args:
+            lost: how many. If that is unknown, later frames are "misaligned" unless there is sync.
+            offset: of the first snapshot after the gap; by default the next to be pushed.
+        """
+        self._front_end.mark_gap(lost, offset)
+
     def flush(self) -> list[Reception]:
         """At the end of the stream: the bursts that were waiting for later samples."""
         return self._receive(self._front_end.framer.flush())
@@ -70,7 +80,11 @@ class Receiver:
         return self._front_end.framer.tail
 
     def _receive(self, frames: list[Frame]) -> list[Reception]:
-        return receive(self._estimator, self._front_end, frames, threads=None)
+        found = receive(self._estimator, self._front_end, frames, threads=None)
+        return [
+            Reception(number, offset, with_stream_status(estimate, frame))
+            for (number, offset, estimate), frame in zip(found, frames, strict=True)
+        ]
 
 
 def receive(

@@ -8,7 +8,8 @@ from ..model.pilots import SYNC_MODES
 from ..model.quantizer import Quantizer
 from ..model.scene import complex_noise
 from .burst import BurstFramer
-from .frames import FixedFramer, Frame, Framer
+from .frames import FixedFramer, Frame, Gap, GapFramer
+from .gaps import SplitAtGaps
 from .matching import Matcher
 from .periodic import Tracker
 
@@ -37,15 +38,24 @@ class FrontEnd:
         self._dither = one_of("dither", dither, (False, True))
         self._seed = whole_number("seed", seed, 0)
         self._antennas, self._offset = antennas, 0
+        self._quantizer, self._last_gap, self._tracked_gaps = quantizer, 0, 0
         self.matcher = Matcher(pilots, antennas, max_carrier, sync == "periodic") if sync else None
         self._tracker = (
             Tracker(self.matcher, quantizer) if self.matcher and sync == "periodic" else None
         )
-        self.framer: Framer = (
-            BurstFramer(self.matcher, antennas, quantizer)
+        self.framer: GapFramer = (
+            SplitAtGaps(BurstFramer(self.matcher, antennas, quantizer), pilots.shape[1])
             if self.matcher and sync == "burst"
-            else FixedFramer(pilots.shape[1], marked, per_mark)
+            else FixedFramer(pilots.shape[1], marked, per_mark, needs_alignment=not sync)
         )
+
+    def mark_gap(self, lost: int | None, offset: int | None) -> None:
+        """Check and mark a gap. The arguments are those of `Receiver.mark_gap`."""
+        lost = None if lost is None else whole_number("lost", lost, 0)
+        offset = self._offset if offset is None else offset
+        self._last_gap = whole_number("offset", offset, max(self._offset, self._last_gap))
+        if lost != 0:
+            self.framer.mark_gap(Gap(self._last_gap, lost))
 
     def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Frame]:
         """Check the stream's next snapshots, and return the frames that they complete."""
@@ -64,7 +74,11 @@ class FrontEnd:
 
     def prepare(self, frame: Frame) -> None:
         """Lock and dither a frame that is to be used."""
-        if self._tracker:
+        if self._tracker and self.matcher:
+            if frame.gaps != self._tracked_gaps:
+                # The delays have jumped, or at least drifted, and stale locks would linger.
+                self._tracker = Tracker(self.matcher, self._quantizer)
+                self._tracked_gaps = frame.gaps
             frame.locks = self._tracker.locks(frame.samples)
         if self._dither:
             with np.errstate(invalid="ignore", over="ignore"):

@@ -1,0 +1,18 @@
+"""The statuses that the stream gives a frame, where its samples alone cannot."""
+
+from dataclasses import replace
+
+from ..result.estimate import Estimate
+from ..sync.frames import Frame
+
+_UNUSABLE = ("nan", "all_zero", "constant")
+# No calibration would cure these. Any other status may be a symptom of its absence.
+_GRAVER_THAN_UNCALIBRATED = (*_UNUSABLE, "no_lock", "unknown_signal", "frozen_signs")
+
+
+def with_stream_status(estimate: Estimate, frame: Frame, is_uncalibrated: bool = False) -> Estimate:
+    if frame.is_misaligned and estimate.status not in _UNUSABLE:
+        return replace(estimate, status="misaligned")
+    if is_uncalibrated and estimate.status not in _GRAVER_THAN_UNCALIBRATED:
+        return replace(estimate, status="uncalibrated")
+    return estimate
