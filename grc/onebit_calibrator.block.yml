@@ -94,6 +94,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'part' if dither else 'all' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '0'
+    hide: part
 
 inputs:
 -   label: in
@@ -139,6 +144,7 @@ templates:
             seed=${seed},
             frames=${frames} or None,
             ports='${ports}',
+            sample_rate=${sample_rate} or None,
         )
 
 documentation: |-
@@ -154,6 +160,8 @@ documentation: |-
 
     Frames: how many to learn from; 0 for about a million samples. It also concludes when the
     stream ends.
+
+    Sample Rate: measures the samples lost where rx_time jumps; 0 takes the rx_rate tag.
 
     calibration: connect it to the DoA Estimator.
 

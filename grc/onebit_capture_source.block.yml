@@ -92,7 +92,7 @@ templates:
 documentation: |-
     Streams a multi-channel capture: SigMF (metadata, data, collection or archive), raw
     interleaved samples (.cfile, .cf32, .sc16, .cs8, .cu8), .npy or .mat. It adds the tags
-    rx_time, rx_rate and rx_freq where it knows them.
+    rx_time, rx_rate and rx_freq where it knows them, and rx_gap where samples are missing.
 
     For a SigMF recording's own geometry and phase offsets, give the same file name as the DoA
     Estimator's Positions.

@@ -266,8 +266,12 @@ documentation: |-
     Overload: Wait loses nothing. Drop never holds a radio back: it takes the newest frame and
     counts the rest. Max Estimates/s needs Sample Rate; 0 is no limit.
 
+    Sample Rate: wins over an rx_rate tag, so set it behind a decimator. With it, frames are
+    realigned where rx_time jumps. After a gap of unknown length they are 'misaligned', unless
+    Sync or a Frame Tag finds them again.
+
     calibration: a file name, complex gains, or the Array Calibrator's dict. Wait for
-    Calibration holds frames until one comes.
+    Calibration holds frames until a good one comes; those that go without are 'uncalibrated'.
 
     estimates: a dict per frame, with pilot, azimuth_deg, elevation_deg, azimuth_std_deg,
     elevation_std_deg and gain for each path, and channel, snr_db, fit, status, frame, offset

@@ -68,6 +68,7 @@ class array_source(Block):
         self._scene = self._build(**self._settings)
         self._announced: Scene | None = None
         self._unsent = np.zeros((0, len(self._array)), np.complex64)
+        self._sent = 0  # the scheduler's own count starts afresh when a flowgraph restarts
         self._setting = threading.Lock()
         super().__init__("array_source", outputs=self._ports.signature)
         self._publish = self.add_output("truth")
@@ -94,6 +95,7 @@ class array_source(Block):
                 -1, len(self._array)
             )
         samples, self._unsent = self._unsent[:room], self._unsent[room:]
+        self._sent += len(samples)
         return self._ports.write(outputs, samples)
 
     def _change(self, **changes: Any) -> None:
@@ -131,7 +133,7 @@ class array_source(Block):
             "gain": scene.gains,
             "num_paths": len(scene.paths),
             "snr_db": float(scene.snr_db),
-            "offset": self.nitems_written(0),
+            "offset": self._sent,
         }
         self._publish(to_message(truth))
 

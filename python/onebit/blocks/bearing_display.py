@@ -47,7 +47,11 @@ class bearing_display(Block):
     def _pop(self, port: str, kind: Any) -> Any:
         message = self._newest.pop(port, None)
         try:
-            return None if message is None else kind(**from_message(message, *kind._fields))
+            return (
+                None
+                if message is None
+                else kind(**from_message(message, *kind._fields, optional=kind._field_defaults))
+            )
         except (ValueError, TypeError, RuntimeError) as error:
             self._log.error(f"a message on '{port}' is ignored: {error}")
             return None

@@ -13,8 +13,9 @@ from ..model.quantizer import ONE_BIT, Quantizer
 from ..model.scene import Path
 from ..sync.front_end import MAX_CARRIER_OFFSET
 from .runtime.base import Sink
+from .runtime.intake import Intake
 from .runtime.messages import to_message
-from .runtime.ports import Ports, resolve_array, resolve_pilots
+from .runtime.ports import resolve_array, resolve_pilots
 
 # A pause this long, in seconds, is taken as the end of a stream that had too few frames.
 _ENDED = 1.0
@@ -24,11 +25,12 @@ class calibrator(Sink):
     """Learns the antennas' gains once, from transmitters at known directions.
 
     Input: the samples. After `frames` frames, or when the stream ends, the rest is ignored.
+    So it is after a gap of unknown length, unless there is sync.
     Message output "calibration", for the estimator's input: a dict of `gains`, `phase_std_deg`,
     `fit` and `frames`; or of `error`, which says why there are none.
 
     Args:
-        array, pilots, ports: as for `doa_estimator`.
+        array, pilots, ports, sample_rate: as for `doa_estimator`.
         known: a `Path`, or (pilot, azimuth[, elevation]), for each known transmitter.
         path: a file to save the calibration in.
         quantizer, sync, max_carrier_offset, dither, seed, frames: as for `Calibrator`.
@@ -48,6 +50,7 @@ class calibrator(Sink):
         seed: int = 0,
         frames: int | None = None,
         ports: str = "vector",
+        sample_rate: float | None = None,
     ) -> None:
         array = resolve_array(array)
         try:
@@ -68,13 +71,21 @@ class calibrator(Sink):
             frames,
         )
         self._path = check_writable(FilePath(path)) if path else None
-        self._ports, self._is_done = Ports(ports, len(array)), False
-        super().__init__("calibrator", self._ports.signature, None)
+        self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
+        super().__init__("calibrator", self._intake.signature, None)
         self._publish = self.add_output("calibration")
+
+    def begin(self) -> None:
+        self._intake.start()
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
         if not self._is_done:
-            self._calibrator.push(self._ports.read(inputs, first, end))
+            tags = self.get_tags_in_window(0, first, end)
+            marks = self._intake.marks(tags, self.nitems_read(0) + first)
+            piece = self._intake.read(inputs, first, end, marks, None)
+            for gap in piece.gaps:
+                self._calibrator._mark(gap)
+            self._calibrator.push(piece.samples)
             if self._calibrator.is_full:
                 self._conclude()
 

@@ -9,13 +9,15 @@ from ..formats.files import PathLike
 from ..formats.reader import open_capture
 from ..model.array import Array
 from .runtime.base import WORK_DONE, Block
+from .runtime.capture_tags import CaptureTags
 from .runtime.ports import Ports
 
 
 class capture_source(Block):
     """Streams a SigMF, raw, .npy or .mat capture from disk.
 
-    Output: the samples, with the tags "rx_rate", "rx_freq" and "rx_time" where they are known.
+    Output: the samples, with the tags "rx_rate", "rx_freq" and "rx_time" where they are known,
+    and "rx_gap" where the recording lacks samples or starts again.
 
     Args:
         paths, array, sample_format, frequency, sample_rate, antenna_axis, variable: as for
@@ -50,7 +52,7 @@ class capture_source(Block):
             variable=variable,
         )
         self._ports, self._repeat = Ports(ports, self._capture.num_antennas), repeat
-        self._position = 0
+        self._tags, self._position = CaptureTags(self._capture), 0
         super().__init__("capture_source", outputs=self._ports.signature)
 
     @property
@@ -60,22 +62,14 @@ class capture_source(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         capture, written = self._capture, self.nitems_written(0)
+        tags = self._tags.opening(self._position) if written == 0 else []
         if self._position == capture.num_snapshots:
             if not self._repeat:
                 return WORK_DONE
             self._position = 0
+            tags += self._tags.rewinding() if written else []
         samples = capture.read(self._position, min(map(len, outputs)))
-        tags = [
-            (0, key, pmt.from_double(value))
-            for key, value in (("rx_rate", capture.sample_rate), ("rx_freq", capture.frequency))
-            if value and written == 0
-        ]
-        for start, seconds in capture._times():
-            if self._position <= start < self._position + len(samples):
-                time = pmt.make_tuple(
-                    pmt.from_uint64(max(int(seconds), 0)), pmt.from_double(seconds % 1)
-                )
-                tags.append((start - self._position, "rx_time", time))
+        tags += self._tags.between(self._position, self._position + len(samples))
         for port in range(len(outputs)):
             for delay, key, value in tags:
                 self.add_item_tag(port, written + delay, pmt.intern(key), value)

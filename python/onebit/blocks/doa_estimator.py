@@ -27,7 +27,7 @@ class doa_estimator(EstimatorSink[Estimator]):
     Message input "calibration": a file name, a vector of complex gains, or a dict with `gains`.
     Message output "estimates": a dict per frame, with the keys of `Estimate` and `frame`,
     `offset`, `rx_time` (where the stream has tags for it), `num_antennas`, `num_pilots`,
-    `dropped` and `format_version`. The channel is flat, antenna by antenna.
+    `dropped`, `gaps` and `format_version`. The channel is flat, antenna by antenna.
 
     Args:
         array, pilots: objects, or what `load_array` and `load_pilots` take; `array` may also
@@ -36,10 +36,11 @@ class doa_estimator(EstimatorSink[Estimator]):
         sync, max_carrier_offset, dither, seed: as for `Receiver`.
         ports: "vector", or "streams" for one input per antenna.
         calibration: a `Calibration` or its file.
-        wait_for_calibration: hold the frames until a message comes on "calibration".
+        wait_for_calibration: hold the frames until a good message comes on "calibration". Any
+            that must go without it are "uncalibrated".
         frame_tag: the key of the tags that start a frame. Samples before the first are unused.
         frames_per_tag: how many frames follow a tag; 0 for all until the next.
-        sample_rate: in Hz, for `max_rate`, and for `rx_time` if there is no "rx_rate" tag.
+        sample_rate: in Hz, for `max_rate`, `rx_time` and gaps. It wins over an "rx_rate" tag.
         max_rate: the most estimates per second of samples; 0 for every frame.
         overload: "wait" holds the source back and loses nothing. "drop" never does: it estimates
             the newest frame whenever it is free, and counts the rest in `dropped`.

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..formats.files import PathLike, check_writable
-from ..formats.results import ResultWriter
+from ..formats.results import ResultWriter, csv_columns
 from ..model.checks import one_of
 from .runtime.base import Block
 from .runtime.messages import from_message
@@ -19,7 +19,7 @@ class estimate_logger(Block):
         path: the file, which is opened when the flowgraph starts.
         format: "json" for JSON Lines, or "csv"; by default the file's ending decides.
         channel: keep the channel in JSON.
-        append: add to the file, and do not replace it.
+        append: add to the file, and do not replace it. A CSV file keeps the columns that it has.
     """
 
     def __init__(
@@ -40,8 +40,11 @@ class estimate_logger(Block):
 
     def begin(self) -> None:
         is_new = not (self._append and self._path.is_file() and self._path.stat().st_size)
+        columns = None if is_new or self._format != "csv" else csv_columns(self._path)
         self._file = self._path.open("w" if is_new else "a", buffering=1, encoding="utf-8")
-        self._writer = ResultWriter(self._file, self._format, self._channel, with_header=is_new)
+        self._writer = ResultWriter(
+            self._file, self._format, self._channel, with_header=is_new, columns=columns
+        )
         # Reconfiguring a flowgraph restarts its blocks, which must not lose what is logged.
         self._append = True
 

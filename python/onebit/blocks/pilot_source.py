@@ -43,13 +43,15 @@ class pilot_source(Block):
         )
         self._total = whole_number("repeats", repeats, 0) * len(self._period) or float("inf")
         self._tag = (pmt.intern(tag), pmt.from_long(len(row))) if tag else None
+        self._sent = 0  # the scheduler's own count starts afresh when a flowgraph restarts
         super().__init__("pilot_source", outputs=[np.complex64])
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        start, length = self.nitems_written(0), len(self._period)
+        start, length = self._sent, len(self._period)
         count = int(min(len(outputs[0]), self._total - start))
         outputs[0][:count] = self._period[(start % length + np.arange(count)) % length]
         if self._tag:
             for offset in range(start + -start % length, start + count, length):
-                self.add_item_tag(0, offset, *self._tag)
+                self.add_item_tag(0, self.nitems_written(0) + offset - start, *self._tag)
+        self._sent += count
         return count or WORK_DONE

@@ -16,6 +16,7 @@ from .clock import Clock
 from .files import PathLike, file_size, naming
 from .geometry import SPEED_OF_LIGHT, load_array
 from .matrix_files import open_mat, open_npy
+from .segments import check_simultaneous, timeline
 from .sigmf.folders import ARCHIVE_ERRORS
 from .sigmf.reader import Recording, is_sigmf, open_sigmf
 from .streams import ALIASES, Stream, part_type, whole_snapshots
@@ -29,6 +30,7 @@ class Capture:
     Attributes:
         num_antennas, num_snapshots: its size.
         sample_rate, frequency: in Hz, or None where unknown.
+        gaps: where samples were lost, as (the snapshot after, how many or None if unknown).
     """
 
     def __init__(
@@ -50,6 +52,10 @@ class Capture:
                 f"{self._name}: there are {self.num_antennas} channels, "
                 f"but the array has {len(array)} antennas"
             )
+        segments = {recording.stream.name: recording.segments for recording in recordings}
+        check_simultaneous(segments, self.sample_rate, self.num_snapshots)
+        gaps, self._times = timeline(next(filter(None, segments.values()), []), self.sample_rate)
+        self.gaps = [gap for gap in gaps if gap[0] < self.num_snapshots]
         if max(lengths) > self.num_snapshots:
             shortest = recordings[lengths.index(self.num_snapshots)]
             warnings.warn(
@@ -92,13 +98,10 @@ class Capture:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def _times(self) -> list[tuple[int, float]]:
-        return self._recordings[0].times
-
     def _clock(self) -> Clock:
         clock = Clock(self.sample_rate)
-        for offset, seconds in self._times():
-            clock.mark(offset, seconds)
+        for offset, seconds in self._times:
+            clock.mark(offset, None if seconds is None else float(seconds))
         return clock
 
     def _recorded_positions(self) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import csv
 import json
+from collections.abc import Sequence
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -34,11 +36,27 @@ _PATH_KEYS = (
     "carrier_offset",
     "delay",
 )
-_CSV_KEYS = (*_FRAME_KEYS, "dropped", *_PATH_KEYS, "gain_re", "gain_im", "format_version")
+_CSV_KEYS = (
+    *_FRAME_KEYS,
+    "dropped",
+    *_PATH_KEYS,
+    "gain_re",
+    "gain_im",
+    "format_version",
+    "gaps",
+    "fault",
+    "swapped_with",
+)
+_STATUS_WIDTH = 26
 
 
 def as_record(
-    frame: int, offset: int, estimate: Estimate, rx_time: float | None, dropped: int = 0
+    frame: int,
+    offset: int,
+    estimate: Estimate,
+    rx_time: float | None,
+    dropped: int = 0,
+    gaps: int = 0,
 ) -> Record:
     """The keys of a message and of a JSON line."""
     antennas, pilots = estimate.channel.shape
@@ -52,11 +70,22 @@ def as_record(
         "num_pilots": pilots,
         "dropped": dropped,
         "format_version": FORMAT_VERSION,
+        "gaps": gaps,
     }
 
 
-def status_label(status: str, bad_antenna: int) -> str:
-    return f"{status} {bad_antenna}" if status == "bad_antenna" else status
+def status_label(status: str, bad_antenna: int, fault: str = "none", swapped_with: int = -1) -> str:
+    """Such as "bad_antenna 2 dead", or "bad_antenna 1 swapped 3"."""
+    is_named = status == "bad_antenna" or fault != "none"
+    label = status + f" {bad_antenna}" * (is_named and bad_antenna >= 0)
+    return label + f" {fault}" * (fault != "none") + f" {swapped_with}" * (swapped_with >= 0)
+
+
+def csv_columns(path: Path) -> list[str] | None:
+    """The header of a CSV file of results, or None if it has none."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        header = next(csv.reader([file.readline(2**16)]), [])
+    return header if "frame" in header else None
 
 
 class ResultWriter:
@@ -65,6 +94,7 @@ class ResultWriter:
     Args:
         with_channel: keep the channel in JSON.
         with_sync: show the delay and carrier offset in the table.
+        columns: of the CSV file that is being added to, which an earlier release may have begun.
     """
 
     def __init__(
@@ -74,9 +104,12 @@ class ResultWriter:
         with_channel: bool = False,
         with_sync: bool = False,
         with_header: bool = True,
+        columns: Sequence[str] | None = None,
     ) -> None:
         self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
-        self._csv = csv.DictWriter(file, _CSV_KEYS, extrasaction="ignore", lineterminator="\n")
+        self._csv = csv.DictWriter(
+            file, columns or _CSV_KEYS, extrasaction="ignore", lineterminator="\n"
+        )
         self.write = getattr(self, f"_write_{one_of('format', style, FORMATS)}")
         if style == "csv" and with_header:
             self._csv.writeheader()
@@ -103,13 +136,20 @@ class ResultWriter:
         if self._needs_heading:
             self._needs_heading = False
             self._file.write(
-                f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<15}{'pilot':>5}"
+                f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<{_STATUS_WIDTH}}"
+                f"{'pilot':>5}"
                 f"{'azimuth °':>20}{'elevation °':>20}{'gain dB':>9}{'phase °':>9}"
                 + f"{'delay':>9}{'carrier':>11}" * self._with_sync
                 + "\n"
             )
-        status = status_label(record["status"], record["bad_antenna"])
-        lead = "{frame:6}{offset:10}{snr_db:8.1f}{fit:6.2f}  ".format(**record) + f"{status:<15}"
+        status = status_label(
+            record["status"],
+            record["bad_antenna"],
+            record.get("fault", "none"),
+            record.get("swapped_with", -1),
+        )
+        lead = "{frame:6}{offset:10}{snr_db:8.1f}{fit:6.2f}  ".format(**record)
+        lead += status.ljust(_STATUS_WIDTH)
         if not record["num_paths"]:
             self._file.write(f"{lead}{'none':>5}\n")
         for k, gain in enumerate(record["gain"]):

@@ -26,6 +26,8 @@ class Reading(NamedTuple):
     bad_antenna: int
     frame: int
     dropped: int
+    fault: str = "none"
+    swapped_with: int = -1
 
 
 class Truth(NamedTuple):

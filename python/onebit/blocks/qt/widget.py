@@ -98,7 +98,9 @@ class BearingWidget(QWidget):
         if reading is None:
             canvas.text(box, "waiting for estimates", Qt.AlignRight, canvas.faint)
             return
-        status = status_label(reading.status, reading.bad_antenna)
+        status = status_label(
+            reading.status, reading.bad_antenna, reading.fault, reading.swapped_with
+        )
         status += f", {silence:.0f} s ago" * (silence > _STALE)
         width = canvas.text(
             box, status, Qt.AlignRight, _GOOD if status == "ok" else _BAD, bold=True

@@ -10,6 +10,10 @@ from ...formats.files import PathLike
 from .messages import from_message
 
 
+class CalibratorError(ValueError):
+    """The calibrator has given up, so no calibration will come from it."""
+
+
 def resolve_calibration(calibration: Calibration | PathLike) -> Calibration:
     """A Calibration, or its file."""
     if isinstance(calibration, str | os.PathLike):
@@ -26,7 +30,7 @@ def read_calibration(message: Any) -> Calibration | str:
     if not pmt.is_dict(message):
         value = pmt.to_python(message)
     elif pmt.dict_has_key(message, pmt.intern("error")):
-        raise ValueError(from_message(message, "error")["error"])
+        raise CalibratorError(from_message(message, "error")["error"])
     else:
         value = from_message(message, "gains")["gains"]
     return value if isinstance(value, str) else Calibration(value)

@@ -14,11 +14,12 @@ from ...formats.files import PathLike
 from ...formats.results import as_record
 from ...model.array import Array
 from ...reception.receiver import Reception
-from ...sync.frames import FixedFramer, Frame, Framer
+from ...reception.stream_status import with_stream_status
+from ...sync.frames import FixedFramer, Frame, GapFramer
 from .base import Sink
-from .calibration_input import read_calibration, resolve_calibration
+from .calibration_input import CalibratorError, read_calibration, resolve_calibration
 from .held_frames import HeldFrames
-from .helpers import Helpers
+from .helpers import Helpers, Result
 from .intake import Intake, Piece
 from .messages import to_message
 from .overload import Overload, Pace
@@ -50,7 +51,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         name: str,
         array: Array,
         build: Callable[..., _Estimator],
-        framer: Framer,
+        framer: GapFramer,
         frame_length: int,
         *,
         backlog: int = LEAST_BACKLOG,
@@ -71,7 +72,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         self._pace = Pace(max_rate, sample_rate, drops)
         self._held_frames = HeldFrames(frame_length * len(array), drops, wait_for_calibration)
         self._helpers = Helpers(1 if in_order else 2, self._send)
-        self._array = array
+        self._array, self._lacks_calibration = array, wait_for_calibration
         self._build = partial(
             build,
             array=array if calibration is None else resolve_calibration(calibration).apply(array),
@@ -89,9 +90,11 @@ class EstimatorSink(Sink, Generic[_Estimator]):
     def set_calibration(self, calibration: Calibration | PathLike) -> None:
         """Use these gains, in place of any earlier calibration, from the next frame on."""
         self._rebuild(array=resolve_calibration(calibration).apply(self._array))
+        self._lacks_calibration = False
         self._held_frames.awaits_calibration = False
 
     def begin(self) -> None:
+        self._intake.start()
         self._overload.start()
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
@@ -110,7 +113,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
 
     def pause(self, seconds: float) -> None:
         if self._held_frames.awaits_calibration and seconds > _LONGEST_WAIT:
-            self._log.warn("no calibration has come; going on without one")
+            self._log.warn("no calibration has come; frames go on as 'uncalibrated'")
             self._held_frames.awaits_calibration = False
         if self._helpers.is_busy:
             self._helpers.deliver_oldest()
@@ -137,6 +140,8 @@ class EstimatorSink(Sink, Generic[_Estimator]):
             for piece in pieces:
                 for mark in piece.marks:
                     cast(FixedFramer, self._framer).mark(mark)
+                for gap in piece.gaps:
+                    self._framer.mark_gap(gap)
                 frames += self._framer.push(piece.samples, piece.power, piece.offset)
             self._estimate(frames, len(frames))
 
@@ -144,19 +149,32 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         lost = self._held_frames.add(self._pace.due(frames), arrived)
         self._pace.dropped += lost
         if batch := self._held_frames.release(arrived):
-            self._helpers.run(partial(self.receive, self._estimator), batch)
+            # Read before the estimator, which `set_calibration` changes first.
+            is_uncalibrated = self._lacks_calibration
+            self._helpers.run(partial(self._results, self._estimator, is_uncalibrated), batch)
 
-    def _send(self, receptions: list[Reception]) -> None:
-        time_at = self._intake.clock.time_at
+    def _results(
+        self, estimator: _Estimator, is_uncalibrated: bool, frames: list[Frame]
+    ) -> list[Result]:
+        by_number = {frame.number: frame for frame in frames}
+        return [
+            (by_number[number], with_stream_status(estimate, by_number[number], is_uncalibrated))
+            for number, _, estimate in self.receive(estimator, frames)
+        ]
+
+    def _send(self, results: list[Result]) -> None:
+        time_at, dropped = self._intake.clock.time_at, self._pace.dropped
         messages = [
-            to_message(as_record(number, offset, estimate, time_at(offset), self._pace.dropped))
-            for number, offset, estimate in receptions
+            to_message(as_record(f.number, f.offset, estimate, time_at(f.offset), dropped, f.gaps))
+            for f, estimate in results
         ]
         for message in messages:
             self._publish(message)
 
     def _handle_calibration(self, message: Any) -> None:
+        """After any bad message but the calibrator's own, a good one may yet come."""
         try:
             self.set_calibration(read_calibration(message))
-        finally:
+        except CalibratorError:
             self._held_frames.awaits_calibration = False
+            raise

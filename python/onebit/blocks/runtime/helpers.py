@@ -4,8 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from ...reception.receiver import Reception
+from ...result.estimate import Estimate
 from ...sync.frames import Frame
+
+Result = tuple[Frame, Estimate]
 
 _FRAMES_PER_JOB, _MOST_JOBS = 16, 3
 
@@ -13,16 +15,16 @@ _FRAMES_PER_JOB, _MOST_JOBS = 16, 3
 class Helpers:
     """Threads that estimate under load, while the block's own turns their results into messages."""
 
-    def __init__(self, threads: int, deliver: Callable[[list[Reception]], None]) -> None:
+    def __init__(self, threads: int, deliver: Callable[[list[Result]], None]) -> None:
         self._threads, self._deliver = threads, deliver
         self._pool = ThreadPoolExecutor(threads)
-        self._jobs: deque[Future[list[Reception]]] = deque()
+        self._jobs: deque[Future[list[Result]]] = deque()
 
     @property
     def is_busy(self) -> bool:
         return bool(self._jobs)
 
-    def run(self, work: Callable[[list[Frame]], list[Reception]], frames: list[Frame]) -> None:
+    def run(self, work: Callable[[list[Frame]], list[Result]], frames: list[Frame]) -> None:
         """Deliver results in order: now for a few frames, and perhaps later for many."""
         if len(frames) <= _FRAMES_PER_JOB and not self._jobs:
             self._deliver(work(frames))

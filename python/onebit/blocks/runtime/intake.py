@@ -5,23 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.clock import Clock
 from ...model.checks import positive_number
+from ...sync.frames import Gap
+from .continuity import Continuity
 from .ports import Ports
 from .stream_tags import read_tags
 
 
 class Piece(NamedTuple):
-    """A stretch of the stream. Its marks include those of what was lost just before it."""
+    """A stretch of the stream. Its marks and gaps include those of what was lost just before it."""
 
     offset: int
     samples: np.ndarray
     power: np.ndarray | None
     marks: list[int]
+    gaps: list[Gap]
 
 
 class Intake:
-    """Counts snapshots across restarts, and keeps the stream's clock.
+    """Counts snapshots across restarts, finds the gaps, and keeps the stream's clock.
 
     The arguments after `antennas` are those of `doa_estimator`.
     """
@@ -39,14 +41,30 @@ class Intake:
             raise ValueError(f"frame_tag must be a tag's key as a string, got {frame_tag!r}")
         self._frame_tag = frame_tag or None
         self._offset = 0
-        self.clock = Clock(
+        self._has_started = False
+        self._gaps: list[Gap] = []
+        self._continuity = Continuity(
             None if sample_rate is None else positive_number("sample_rate", sample_rate)
         )
+        self.clock = self._continuity.clock
         self.signature = self._ports.signature + [np.float32] * bool(power_input)
 
+    def start(self) -> None:
+        """Every start but the first follows a gap: `unlock()` too empties the buffers."""
+        if self._has_started:
+            self._gaps.append(self._continuity.restart(self._offset))
+        self._has_started = True
+
     def marks(self, tags: Sequence[Any], position: int) -> list[int]:
-        """Where frames start. `position` is the scheduler's count of the next item to be read."""
-        return read_tags(tags, self._offset - position, self._frame_tag, self.clock)
+        """Where frames start. `position` is the scheduler's count of the next item to be read.
+
+        The gaps that the tags show go with the next piece.
+        """
+        marks, timings = read_tags(tags, self._offset - position, self._frame_tag)
+        for offset, timing in timings.items():
+            if gap := self._continuity.follow(offset, timing):
+                self._gaps.append(gap)
+        return marks
 
     def read(
         self, inputs: list[np.ndarray], first: int, end: int, marks: list[int], depth: int | None
@@ -61,4 +79,5 @@ class Intake:
         if depth:
             first = max(min([end - depth, *(mark - shift for mark in marks[-2:])]), first)
         power = inputs[-1][first:end].copy() if self._power_input else None
-        return Piece(first + shift, self._ports.read(inputs, first, end), power, marks)
+        gaps, self._gaps = self._gaps, []
+        return Piece(first + shift, self._ports.read(inputs, first, end), power, marks, gaps)

@@ -1,6 +1,7 @@
 """Records as PMT dicts, and back."""
 
 import struct
+from collections.abc import Container
 from functools import cache
 from typing import Any
 
@@ -52,13 +53,15 @@ def _vector_format(kind: str, size: int) -> tuple[bytes, np.dtype]:
     return full[: len(empty)], np.dtype(f">{kind}{len(single) - len(empty)}")
 
 
-def from_message(message: Any, *keys: str) -> dict[str, Any]:
-    """These keys of a dict, all of which must be there; or, if none is named, every key."""
+def from_message(message: Any, *keys: str, optional: Container[str] = ()) -> dict[str, Any]:
+    """These keys of a dict, which must be there unless `optional`; or else every key."""
     if not pmt.is_dict(message) or pmt.is_null(message):
         raise ValueError("expected a PMT dict, as the DoA estimator publishes")
     record = {}
     for key in keys or map(pmt.symbol_to_string, _keys(message)):
         if not pmt.dict_has_key(message, _symbol(key)):
+            if key in optional:
+                continue
             raise ValueError(f"the dict has no key {key!r}")
         record[key] = pmt.to_python(pmt.dict_ref(message, _symbol(key), pmt.PMT_NIL))
     return record

@@ -29,7 +29,11 @@ class Overload:
         return self._worker is not None and self._worker.is_busy
 
     def start(self) -> None:
+        # What a stop left unworked has marks and gaps that later frames depend on.
+        left = self._worker.backlog if self._worker else []
         self._worker = Worker(self._work, self.depth) if self.depth else None
+        for piece in left:
+            self.put(piece)
 
     def put(self, piece: Piece) -> None:
         if self._worker:
@@ -88,6 +92,11 @@ class Worker:
         with self._change:
             return self._is_working or bool(self._backlog)
 
+    @property
+    def backlog(self) -> list[Piece]:
+        with self._change:
+            return list(self._backlog)
+
     def put(self, piece: Piece) -> None:
         with self._change:
             self._backlog.append(piece)
@@ -96,6 +105,7 @@ class Worker:
                 lost = self._backlog.popleft()
                 self._size -= len(lost.samples)
                 self._backlog[0].marks[:0] = lost.marks
+                self._backlog[0].gaps[:0] = lost.gaps
             self._change.notify()
 
     def close(self) -> None:

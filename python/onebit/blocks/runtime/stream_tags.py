@@ -1,35 +1,69 @@
-"""What a stream's tags tell: where frames start, and the time."""
+"""What a stream's tags tell: where frames start, the time, and where samples were lost."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import pmt
 
-from ...formats.clock import Clock
+# Its value is how many snapshots were lost just before, or nil if that is not known.
+GAP_TAG = "rx_gap"
 
 
-def read_tags(tags: Iterable[Any], shift: int, frame_tag: str | None, clock: Clock) -> list[int]:
-    """Set the clock from "rx_time" and "rx_rate", and return the offsets of `frame_tag`.
+class Stamp(NamedTuple):
+    seconds: Fraction
+    error: float  # of its format, in seconds
+
+
+@dataclass
+class Timing:
+    """The tags of one snapshot."""
+
+    stamp: Stamp | None = None
+    rate: float | None = None
+    declares_gap: bool = False
+    lost: int | None = None
+
+
+def read_tags(
+    tags: Iterable[Any], shift: int, frame_tag: str | None
+) -> tuple[list[int], dict[int, Timing]]:
+    """The offsets of `frame_tag`, and the timing at each offset that has any, both in order.
 
     `shift` is added to offsets, which the scheduler counts afresh when a flowgraph restarts.
     A tag whose value is not as UHD writes it is someone else's, and is passed over.
     """
     marks = []
+    timings: dict[int, Timing] = defaultdict(Timing)
     for tag in sorted(tags, key=lambda tag: tag.offset):
         key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else None
+        offset = tag.offset + shift
         if key == frame_tag and key:
-            marks.append(tag.offset + shift)
-        if key == "rx_rate" and (rate := _number(tag.value)):
-            clock.sample_rate = rate
-        elif key == "rx_time" and (seconds := _number(tag.value)) is not None:
-            clock.mark(tag.offset + shift, seconds)
-    return marks
+            marks.append(offset)
+        if key == "rx_rate" and (rate := sum(_numbers(tag.value))):
+            timings[offset].rate = float(rate)
+        elif key == "rx_time" and (parts := _numbers(tag.value)):
+            # Summed as floats, a Unix time would be off by whole samples above 4 MS/s.
+            seconds = sum(map(Fraction, parts), Fraction())
+            timings[offset].stamp = Stamp(seconds, math.ulp(parts[-1]))
+        elif key == GAP_TAG and (pmt.is_integer(tag.value) or pmt.is_null(tag.value)):
+            timings[offset].declares_gap, timings[offset].lost = True, pmt.to_python(tag.value)
+    return marks, timings
 
 
-def _number(value: Any) -> float | None:
-    """A number, or the sum of whole and fractional seconds."""
+def time_value(seconds: Fraction) -> Any:
+    """Whole and fractional seconds, as UHD writes them."""
+    return pmt.make_tuple(
+        pmt.from_uint64(max(int(seconds), 0)), pmt.from_double(float(seconds % 1))
+    )
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    """A number, or whole and fractional seconds; nothing for any other value."""
     parts = pmt.to_python(value) if pmt.is_number(value) or pmt.is_tuple(value) else None
     parts = parts if isinstance(parts, tuple) else (parts,)
-    if all(isinstance(part, int | float) and 0 <= part < float("inf") for part in parts):
-        return float(sum(parts))
-    return None
+    is_sound = all(isinstance(part, int | float) and 0 <= part < math.inf for part in parts)
+    return parts if is_sound else ()

@@ -11,6 +11,7 @@ import re
 import warnings
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ import numpy as np
 
 from ...model.checks import finite_array, positive_number, real_number, whole_number
 from ..files import naming
+from ..segments import Segment
 from ..streams import Stream, part_type, whole_snapshots
 from .folders import ARCHIVE_ENDINGS, Archive, Directory, Folder, read_object
 
@@ -34,7 +36,7 @@ class Recording:
     stream: Stream
     sample_rate: float | None = None
     frequency: float | None = None
-    times: list[tuple[int, float]] = field(default_factory=list)  # (snapshot, Unix time)
+    segments: list[Segment] = field(default_factory=list)
     positions: np.ndarray | None = None  # in metres: of its own channels, or of the whole array
     phase_offset_deg: float = 0.0
     channel_index: int | None = None
@@ -128,7 +130,7 @@ def _open_recording(folder: Folder, name: str) -> Recording:
         facts: dict[str, Any] = {
             "sample_rate": _positive(common, "core:sample_rate"),
             "frequency": _positive(first, "core:frequency"),
-            "times": _times(starts, segments),
+            "segments": _segments(starts, segments),
             "positions": _positions(first),
             "phase_offset_deg": real_number(
                 "spatial:phase_offset", first.get("spatial:phase_offset", 0)
@@ -196,18 +198,28 @@ def _positions(fields: dict[str, Any]) -> np.ndarray | None:
     return positions
 
 
-def _times(starts: list[int], segments: list[dict[str, Any]]) -> list[tuple[int, float]]:
-    times = []
+def _segments(starts: list[int], segments: list[dict[str, Any]]) -> list[Segment]:
+    found: list[Segment] = []
     for start, segment in zip(starts, segments, strict=True):
-        if text := segment.get("core:datetime"):
-            match = re.fullmatch(r"(.{19})(\.\d+)?(?:Z|([+-]\d\d:\d\d))?", str(text))
-            try:
-                moment = datetime.fromisoformat(match[1] + (match[3] or "") if match else "")
-            except ValueError:
-                warnings.warn(
-                    f"core:datetime {text!r} is not ISO 8601; it is ignored", stacklevel=2
-                )
-                continue
-            seconds = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-            times.append((start, seconds + float((match and match[2]) or 0)))
-    return times
+        index = None
+        if segment.get("core:global_index") is not None:
+            index = _count(segment, "core:global_index")
+        elif not found and (first := _count(segment, "core:sample_start")) != start:
+            index = first  # the default, which counts from core:offset
+        found.append(Segment(start, index, *_time(segment.get("core:datetime"))))
+    return found
+
+
+def _time(text: object) -> tuple[Fraction | None, Fraction]:
+    """The Unix time, and the worth of its last digit."""
+    match = re.fullmatch(r"(.{19})(?:\.(\d+))?(?:Z|([+-]\d\d:\d\d))?", str(text))
+    try:
+        moment = datetime.fromisoformat(match[1] + (match[3] or "") if match else "")
+    except ValueError:
+        if text:
+            warnings.warn(f"core:datetime {text!r} is not ISO 8601; it is ignored", stacklevel=2)
+        return None, Fraction(1)
+    seconds = round(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
+    digits = (match and match[2]) or ""
+    resolution = Fraction(1, 10 ** len(digits))
+    return seconds + int(digits or 0) * resolution, resolution

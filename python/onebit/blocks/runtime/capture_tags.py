@@ -1,0 +1,50 @@
+"""The tags that tell a stream of a recording's rate, times and gaps."""
+
+from bisect import bisect_left
+from fractions import Fraction
+from typing import Any
+
+import pmt
+
+from ...formats.reader import Capture
+from .stream_tags import GAP_TAG, time_value
+
+Tag = tuple[int, str, Any]  # its offset counts from the snapshot that was asked about
+
+
+class CaptureTags:
+    def __init__(self, capture: Capture) -> None:
+        self._capture = capture
+        times = [(start, time) for start, time in capture._times if time is not None]
+        # A gap of 0 says that a jump in the time is only the rounding of its digits.
+        gaps: dict[int, int | None] = {start: 0 for start, _ in times if start}
+        self._tags: list[Tag] = [(start, "rx_time", time_value(time)) for start, time in times]
+        for start, lost in (gaps | dict(capture.gaps)).items():
+            self._tags.append(
+                (start, GAP_TAG, pmt.PMT_NIL if lost is None else pmt.from_long(lost))
+            )
+        self._tags.sort(key=lambda tag: tag[0])
+        self._offsets = [tag[0] for tag in self._tags]
+
+    def between(self, start: int, end: int) -> list[Tag]:
+        tags = self._tags[bisect_left(self._offsets, start) : bisect_left(self._offsets, end)]
+        return [(offset - start, key, value) for offset, key, value in tags]
+
+    def opening(self, position: int) -> list[Tag]:
+        """For a flowgraph's first snapshot. After a restart, its time tells how many were lost."""
+        capture = self._capture
+        facts = (("rx_rate", capture.sample_rate), ("rx_freq", capture.frequency))
+        tags = [(0, key, pmt.from_double(value)) for key, value in facts if value]
+        start, time = next((t for t in capture._times[::-1] if t[0] <= position), (0, None))
+        if start < position < capture.num_snapshots and time is not None and capture.sample_rate:
+            time += (position - start) / Fraction(capture.sample_rate)
+            tags.append((0, "rx_time", time_value(time)))
+        if position and (len(capture._times) > 1 or capture.gaps):
+            # The times of two segments may be too coarse to count the samples between them.
+            tags.append((0, GAP_TAG, pmt.PMT_NIL))
+        return tags
+
+    def rewinding(self) -> list[Tag]:
+        """For the first snapshot when it comes again: a gap that leads back to the start."""
+        span = self._capture.num_snapshots + sum(lost or 0 for _, lost in self._capture.gaps)
+        return [(0, GAP_TAG, pmt.from_long(-span))]
