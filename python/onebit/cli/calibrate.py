@@ -1,6 +1,7 @@
 """Learn the antennas' gains from transmitters at known directions."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from .options import (
@@ -43,11 +44,20 @@ def run(options: argparse.Namespace) -> None:
     calibrator = Calibrator(
         capture.array, pilots, known, quantizer, frames=options.frames, **sync_options(options)
     )
+    for offset, lost in capture.gaps:
+        calibrator.mark_gap(lost, offset)
     for chunk in chunks_with_progress(capture):
         calibrator.push(chunk)
         if calibrator.is_full:
             break
     calibration = calibrator.finish()
+    unknown = [offset for offset, lost in capture.gaps if lost is None]
+    if unknown and not options.sync:
+        warnings.warn(
+            f"an unknown number of samples was lost before snapshot {unknown[0]}; "
+            "without --sync, no later frame is used",
+            stacklevel=1,
+        )
     calibration.save(options.output)
 
     print(f"{'antenna':>7}{'gain dB':>9}{'phase deg':>11}{'std deg':>9}")

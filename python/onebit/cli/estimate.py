@@ -6,6 +6,7 @@ import argparse
 import io
 import sys
 import warnings
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +19,7 @@ from .options import (
     open_inputs,
     sync_options,
 )
+from .summary import Summary
 
 if TYPE_CHECKING:
     from ..formats.reader import Capture
@@ -117,6 +119,9 @@ def run(options: argparse.Namespace) -> None:
         options.calibration_error,
     )
     receiver, clock = Receiver(estimator, **sync_options(options)), capture._clock()
+    for offset, lost in capture.gaps:
+        receiver.mark_gap(lost, offset)
+    gap_offsets, summary = [offset for offset, _ in capture.gaps], Summary()
     style = options.style or _ENDINGS.get(
         options.output.suffix.lower() if options.output else "", "table"
     )
@@ -126,24 +131,29 @@ def run(options: argparse.Namespace) -> None:
             if options.output
             else _stdout()
         )
-        writer, frames = ResultWriter(file, style, options.channel, bool(options.sync)), 0
+        writer = ResultWriter(file, style, options.channel, bool(options.sync))
         for number, offset, estimate in _receive(
             capture, receiver, options.measure_power, file.isatty()
         ):
-            writer.write(as_record(number, offset, estimate, clock.time_at(offset)))
-            frames += 1
+            gaps = bisect_right(gap_offsets, offset)
+            record = as_record(number, offset, estimate, clock.time_at(offset), gaps=gaps)
+            writer.write(record)
+            summary.add(record)
             if plot:
                 plot.add(offset, estimate)
+        file.flush()
     if receiver.tail:
         warnings.warn(
             f"the capture is truncated: its last {receiver.tail} snapshots are short of a frame "
             f"of {pilots.shape[1]}, and are not used",
             stacklevel=1,
         )
-    if not frames:
+    if not summary.frames and options.sync == "burst":
         warnings.warn("no burst was found", stacklevel=1)
     if plot:
         plot.save()
+    for line in summary.lines(len(gap_offsets)):
+        print("gr_onebit:", line, file=sys.stderr)
 
 
 def _stdout() -> IO[str]:

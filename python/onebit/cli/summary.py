@@ -1,0 +1,76 @@
+"""What `estimate` says at its end: frames by status, and the remedy for the commonest trouble."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+REMEDIES = {
+    "ok": "",
+    "nan": "the samples hold NaN or infinity; check --format and the recorder",
+    "all_zero": "the samples are all zero; check that the receiver was running",
+    "constant": "the samples never change; remove the DC offset, raise the gain, or try --dither",
+    "misaligned": "samples were lost, and the recording does not say how many; use --sync",
+    "no_lock": "no pilot was found; check --pilots, the sample rate and --max-carrier-offset",
+    "unknown_signal": "a strong signal matches no pilot; check --pilots and the sample rate, "
+    "and use --sync unless frames start at the first sample",
+    "uncalibrated": "the calibration never came; give one with --calibration",
+    "frozen_signs": "too little noise reaches the quantizer; use --dither or more --bits",
+    "bad_antenna": "an antenna is dead or miswired; check its cable and receiver",
+    "undecided": "an echo and a receiver fault explain the frames equally; calibrate again, "
+    "or move the transmitter and see whether the trouble stays",
+    "too_many_paths": "there are more paths than the array can hold; calibrate, or add antennas",
+    "poor_fit": "plane waves do not explain the frames; check --array and the channels' order, "
+    "and calibrate",
+    "ambiguous": "another direction fits as well; space the antennas half a wavelength or less "
+    "apart, or fix --elevation",
+    "endfire": "a path is near the line's axis; turn the array to face it",
+    "unresolved": "two paths are too close to separate; use a wider array or longer pilots",
+}
+# Where a fault is named, its remedy stands in for the status's.
+FAULT_REMEDIES = {
+    "dead": "{antenna} is dead; check its cable and receiver",
+    "late": "{antenna} is late; align the receivers' samples",
+    "inverted": "{antenna} is inverted; check its polarity, or calibrate",
+    "iq_swapped": "{antenna} has I and Q swapped; swap them back",
+    "gain": "{antenna} has the wrong gain; match the receivers' gains, or calibrate",
+    "swapped": "{antenna} is swapped with antenna {other}; swap their cables or files",
+    "phases": "the receivers' phases are unknown; calibrate after each retune or restart",
+}
+_FAULT_STATUSES = ("bad_antenna", "undecided", "poor_fit")
+
+
+class Summary:
+    """Counts records, in memory that does not grow with the capture."""
+
+    def __init__(self) -> None:
+        self._statuses: Counter[str] = Counter()
+        self._faults: Counter[tuple[str, str, int, int]] = Counter()
+
+    @property
+    def frames(self) -> int:
+        return self._statuses.total()
+
+    def add(self, record: Mapping[str, Any]) -> None:
+        status, fault = record["status"], record.get("fault", "none")
+        self._statuses[status] += 1
+        self._faults[status, fault, record["bad_antenna"], record.get("swapped_with", -1)] += 1
+
+    def lines(self, gaps: int) -> list[str]:
+        counts = self._statuses.most_common()
+        line = _counted(self.frames, "frame") + ":" * bool(counts)
+        line += ",".join(f" {count} {status}" for status, count in counts)
+        line += f"; samples were lost in {_counted(gaps, 'gap')}" * bool(gaps)
+        troubles = [status for status, _ in counts if status != "ok"]
+        return [line, *(f"{status}: {self._remedy(status)}" for status in troubles[:1])]
+
+    def _remedy(self, status: str) -> str:
+        _, fault, antenna, other = next(k for k, _ in self._faults.most_common() if k[0] == status)
+        if fault not in FAULT_REMEDIES or status not in _FAULT_STATUSES:
+            return REMEDIES[status]
+        named = f"antenna {antenna}" if antenna >= 0 else "an antenna"
+        remedy = FAULT_REMEDIES[fault].format(antenna=named, other=other)
+        return "either there is an echo, or " * (status == "undecided") + remedy
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
