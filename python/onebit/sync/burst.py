@@ -1,26 +1,30 @@
 """Finding pilot bursts in a stream.
 
-Every offset gets a score from its own window of samples alone, so where the stream was cut does
-not matter. A peak is tested, fitted and subtracted, which uncovers a burst that overlaps it.
+Offsets are scored in blocks that lie at fixed places in the stream, so where it was cut does not
+matter. A peak is tested, fitted and subtracted, which uncovers a burst that overlaps it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from ..model.quantizer import Quantizer
 from .frames import Frame, Lock, Snapshots, Window
 from .matching import Match, Matcher, prepare
-from .significance import energy_of
+from .scan import Scan
+from .significance import energy_of, least_share
 
-_FALSE_BURST = 1e-9  # per sample of white noise
-_FALSE_IN_CLUTTER = 1e-7  # per sample of coloured noise, or of other signals
+_FALSE_BURST = 1e-7  # per sample, both to trigger and then to be confirmed
 _FALSE_PILOT = 1e-4  # for one more pilot, per burst
 _MOST_RIVALS, _RIVAL_SHARE = 12, 0.8
 # Harmonics of the signs stay below this share of the burst that makes them.
 _HARMONIC_SHARE = 0.15
-_LEAST_HOP = 2048
+_LEAST_BLOCK = 2048  # snapshots: enough to spread the cost of whitening
+# Each false trigger raises the threshold by this, until a burst or the next block. Scores are
+# bounded, so this bounds a block's false triggers, and the clearest bursts are the last to be lost.
+_BACKOFF = 2**0.25
 
 
 class _Burst(NamedTuple):
@@ -41,16 +45,15 @@ class BurstFramer:
             [Lock(pilot, 0.0, float(carrier)) for carrier in carriers] for pilot in pilots
         ]
         self._templates = np.array([*map(matcher.templates, self._grid)]).conj()
-        self._size = fft.next_fast_len(max(4 * self._length, 512), real=True)
-        self._filters = fft.fft(self._templates.conj(), self._size).conj().astype(np.complex64)
         self._cells = len(pilots) * len(carriers)
-        # In white noise, the share of a window's energy that a template takes is beta distributed.
-        self._trigger, self._gate = (
-            1 - special.betaincinv(antennas * (self._length - 2), antennas, chance / self._cells)
-            for chance in (_FALSE_BURST, _FALSE_PILOT)
-        )
+        size = fft.next_fast_len(max(4 * self._length, _LEAST_BLOCK), real=True)
+        self._hop = size - self._length + 1
+        chances = _FALSE_BURST / self._cells, _FALSE_PILOT / self._cells
+        self._scan = Scan(self._templates.conj(), antennas, size, chances)
+        self._gate = least_share(antennas, self._length - 1, chances[1])
+        self._trigger = 1.0
         self._snapshots, self._rest = Snapshots(), Window()
-        self._scores = Window()  # per offset: the best pilot's share, and all pilots' together
+        self._scores = Window()  # per offset: the best pilot's score, and all pilots' together
         self._cursor = self._number = 0
         self._recent: list[_Burst] = []
         self._unsent: list[_Burst] = []
@@ -64,7 +67,7 @@ class BurstFramer:
         self._snapshots.take(samples, power, offset)
         self._rest.append(prepare(samples, self._quantizer), offset)
         self.is_waiting = True
-        if self._rest.end - self._length - self._scores.end >= max(_LEAST_HOP, self._length):
+        while self._rest.end - self._length + 1 - self._scores.end >= self._hop:
             frames += self._advance(look_ahead=True)
         return frames
 
@@ -73,7 +76,8 @@ class BurstFramer:
         return self._advance(look_ahead=False)
 
     def _advance(self, look_ahead: bool) -> list[Frame]:
-        first, end = self._scores.end, self._rest.end - self._length + 1
+        first, self._trigger = self._scores.end, 1.0
+        end = min(first + self._hop, self._rest.end - self._length + 1)
         if first < end:
             self._scores.append(self._score(first, end), first)
         while (peak := self._next_peak(look_ahead)) is not None:
@@ -91,27 +95,9 @@ class BurstFramer:
         return frames
 
     def _score(self, first: int, end: int) -> np.ndarray:
-        """Score the offsets from `first` up to `end`, by overlapping FFTs."""
-        length, scores = self._length, np.zeros((end - first, 2), np.float32)
-        hop = self._size - length + 1
-        for start in range(first, end, hop):
-            count = min(hop, end - start)
-            samples = self._rest.between(start, start + count + length - 1)
-            precise, largest = samples.astype(complex), float(abs(samples).max() or 1)
-            total = _moving_sum(energy_of(precise, axis=1), length)
-            floor = 1e-5 * total.max() + 1e-300
-            if self._matcher.removes_dc:
-                total -= energy_of(_moving_sum(precise, length), axis=1) / length
-            spectrum = fft.fft(samples.T / np.float32(largest), self._size)
-            total = np.maximum(total, floor) / largest**2
-            out = scores[start - first :][:count]
-            for filters in self._filters:
-                parts = fft.ifft(filters[:, None] * spectrum, overwrite_x=True).view(np.float32)
-                squares = np.einsum("cmt,cmt->ct", parts, parts)[:, : 2 * count]
-                share = (squares[:, ::2] + squares[:, 1::2]).max(axis=0) / total
-                out[:, 0] = np.maximum(out[:, 0], share)
-                out[:, 1] += np.maximum(share - self._gate, 0)
-        return scores
+        """Score the offsets from `first` up to `end`."""
+        samples = self._rest.between(first, end + self._length - 1)
+        return self._scan.scores(self._matcher.centred(samples))
 
     def _joint(self, scores: np.ndarray) -> np.ndarray:
         """All pilots' score together, at the offsets where one of them triggers."""
@@ -136,13 +122,7 @@ class BurstFramer:
         first = max(peak - length // 2, self._cursor)
         end = min(peak + length // 2 + 1, self._scores.end)
         near = self._scores.between(first, end)
-        # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
-        joint = self._joint(near)
-        rivals = np.argsort(-joint, kind="stable")[:_MOST_RIVALS]
-        rivals = rivals[joint[rivals] >= _RIVAL_SHARE * joint[peak - first]]
-        offsets = [first + int(rival) for rival in rivals]
-        offset = max(offsets, key=self._peer_energy) if len(offsets) > 1 else offsets[0]
-        match = self._confirm(offset)
+        offset, match = self._find(peak, first, self._joint(near))
         burst = _Burst(match.energies.max(initial=0), offset, sorted(match.locks))
 
         overlapped = [b for b in self._recent if abs(b.offset - burst.offset) < length]
@@ -152,62 +132,92 @@ class BurstFramer:
         )
         if not (burst.locks and is_new):
             near[:] = 0
+            self._trigger *= _BACKOFF
             return
+        self._trigger = 1.0
         self._recent.append(burst)
         self._unsent.append(burst)
         window = self._rest.between(burst.offset, burst.offset + length)
-        window -= match.templates.T @ match.channel
+        window -= match.templates.T @ (match.duals @ window)
         first = max(burst.offset - length + 1, self._cursor)
         end = min(burst.offset + length, self._scores.end)
         self._scores.between(first, end)[:] = self._score(first, end)
 
+    def _find(self, peak: int, first: int, joint: np.ndarray) -> tuple[int, Match]:
+        """The offset and pilots of the burst at a peak, given the scores from `first` on."""
+        samples = self._samples(peak)
+        empty = self._matcher.notch(samples, [])
+        lock = self._next_lock(empty)
+        # Most false triggers end here, before any costly fit.
+        if lock is None or not self._matcher.notch(samples, [lock]).is_present(
+            0, math.sqrt(_FALSE_BURST / self._cells)
+        ):
+            return peak, empty
+        # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
+        rivals = np.argsort(-joint, kind="stable")[:_MOST_RIVALS]
+        rivals = rivals[joint[rivals] >= _RIVAL_SHARE * joint[peak - first]]
+        offsets = [first + int(rival) for rival in rivals]
+        offset = max(offsets, key=self._peer_evidence) if len(offsets) > 1 else offsets[0]
+        return offset, self._confirm(offset)
+
     def _samples(self, offset: int) -> np.ndarray:
         return self._matcher.centred(self._rest.between(offset, offset + self._length))
 
-    def _gather(self, samples: np.ndarray, least_share: float) -> Match:
+    def _next_lock(self, match: Match, share: float = 0.0) -> Lock | None:
+        """The pilot that best explains the whitened rest, of those with this share of the
+        strongest's energy."""
+        overlaps = self._templates @ match.templates.T
+        novel = 1 - np.sum(overlaps * (self._templates.conj() @ match.duals.T), axis=2).real
+        novel = np.maximum(novel, 0.05)
+        modes = self._matcher.modes(match)
+        correlations = self._templates @ match.rest
+        plain = energy_of(correlations, axis=2) / novel
+        energies = energy_of(modes.whiten(correlations), axis=2) / novel
+        energies[plain < share * match.energies.max(initial=0)] = 0
+        energies[[lock.pilot for lock in match.locks]] = 0
+        pilot, carrier = np.unravel_index(np.argmax(energies), energies.shape)
+        is_clear = (
+            energies[pilot, carrier]
+            > self._gate * self._length * len(modes.powers) * modes.powers[-1]
+            or plain[pilot, carrier] > self._gate * match.left
+        )
+        return self._grid[pilot][carrier] if is_clear and energies[pilot, carrier] else None
+
+    def _gather(self, samples: np.ndarray, share: float) -> Match:
         """Add the best pilot while one is left that has this share of the strongest's energy."""
-        match = self._matcher.match(samples, [])
+        match = self._matcher.notch(samples, [])
         for _ in range(min(len(self._grid), self._length // 2)):
-            overlaps = self._templates @ match.templates.T
-            novel = 1 - np.sum(overlaps * (self._templates.conj() @ match.duals.T), axis=2).real
-            energies = energy_of(self._templates @ match.rest, axis=2) / np.maximum(novel, 0.05)
-            energies[[lock.pilot for lock in match.locks]] = -1
-            pilot, carrier = np.unravel_index(np.argmax(energies), energies.shape)
-            least = max(self._gate * match.left, least_share * match.energies.max(initial=0))
-            if not energies[pilot, carrier] > least:
+            if (lock := self._next_lock(match, share)) is None:
                 break
-            locks = [*match.locks, self._grid[pilot][carrier]]
-            match = self._matcher.polish(samples, locks, with_delay=False)
+            match = self._matcher.refine(samples, [*match.locks, lock], with_delay=False)
             # For a chirp, a carrier beyond the search is a fraction of a delay.
             if any(map(self._matcher.is_at_edge, match.locks)):
-                match = self._matcher.polish(samples, match.locks)
+                match = self._matcher.refine(samples, match.locks)
         return match
 
-    def _peer_energy(self, offset: int) -> float:
-        """What the strong pilots explain. Harmonics would mislead among shifted chirps."""
-        samples = self._samples(offset)
-        return float(energy_of(samples)) - self._gather(samples, 2 * _HARMONIC_SHARE).left
+    def _peer_evidence(self, offset: int) -> float:
+        """The log-likelihood that the strong pilots gain in noise of unknown covariance.
+
+        Harmonics would mislead among shifted chirps.
+        """
+        match = self._gather(self._samples(offset), 2 * _HARMONIC_SHARE)
+        before = self._matcher.modes(self._matcher.match(match.samples, []))
+        return float(np.log(before.powers / self._matcher.modes(match).powers).sum())
 
     def _confirm(self, offset: int) -> Match:
         """The pilots that start at an offset; none unless one is beyond doubt."""
         samples = self._samples(offset)
-        match = self._matcher.polish(samples, self._gather(samples, 0.0).locks)
+        match = self._matcher.refine(samples, self._gather(samples, 0.0).locks)
         while doubtful := [
             k
             for k in range(len(match.locks))
             if not match.is_present(k, _FALSE_PILOT / self._cells)
         ]:
             match.locks.pop(min(doubtful, key=match.energies.__getitem__))
-            match = self._matcher.polish(
+            match = self._matcher.refine(
                 samples, [lock._replace(delay=0.0) for lock in match.locks]
             )
         is_sure = any(
-            match.is_present(k, _FALSE_IN_CLUTTER / self._cells) for k in range(len(match.locks))
+            match.is_present(k, _FALSE_BURST / self._cells) for k in range(len(match.locks))
         )
         return match if is_sure else self._matcher.match(samples, [])
-
-
-def _moving_sum(values: np.ndarray, length: int) -> np.ndarray:
-    sums = np.cumsum(values, axis=0)
-    sums[length:] -= sums[:-length].copy()
-    return sums[length - 1 :]

@@ -17,6 +17,7 @@ from ..model.pilots import delayed
 from ..model.quantizer import Quantizer
 from .frames import Lock
 from .significance import Noise, energy_of
+from .whitening import Band, Modes, noise_modes, notched
 
 MAX_SEARCH_CELLS = 2**32
 _POLISHING_STEPS, _DAMPING, _RIDGE = 8, 1e-3, 1e-6
@@ -39,6 +40,7 @@ def prepare(samples: np.ndarray, quantizer: Quantizer) -> np.ndarray:
 class Match:
     """Locks fitted to samples: `samples = templates.T @ channel + rest`."""
 
+    samples: np.ndarray
     locks: list[Lock]
     templates: np.ndarray
     duals: np.ndarray  # channel = duals @ samples
@@ -66,7 +68,8 @@ class Match:
         )
         if is_echo.any() or size == 0:
             return False
-        return self._noise.is_exceeded(self.duals[index].conj() / size, energy / size**2, chance)
+        template, correlation = self.duals[index].conj() / size, self.channel[index] / size
+        return self._noise.log_chance(template, correlation) < math.log(chance)
 
 
 class Matcher:
@@ -92,6 +95,7 @@ class Matcher:
         self.removes_dc = bool(
             np.all(abs(pilots.mean(axis=1)) ** 2 < np.mean(abs(pilots) ** 2, axis=1) / 2)
         )
+        self.band = Band(pilots, self.length)
         if periodic and _has_shifted_copies(pilots):
             warnings.warn(
                 "some pilots are cyclic shifts of others, so a delay makes one look like another: "
@@ -119,7 +123,27 @@ class Matcher:
         gram = templates.conj() @ templates.T + _RIDGE * np.eye(len(locks))
         duals = np.linalg.solve(gram, templates.conj())
         channel = duals @ samples
-        return Match(list(locks), templates, duals, channel, samples - templates.T @ channel)
+        rest = samples - templates.T @ channel
+        return Match(samples, list(locks), templates, duals, channel, rest)
+
+    def notch(self, samples: np.ndarray, locks: Sequence[Lock]) -> Match:
+        """Fit the locks with notches on the narrow signals that a plain fit leaves."""
+        plain = self.match(samples, locks)
+        flat = notched(samples, plain.rest, self.band)
+        return plain if flat is samples else self.match(flat, locks)
+
+    def modes(self, match: Match) -> Modes:
+        """The spatial modes, in the pilots' band, of what a fit leaves."""
+        covariance = self.band.covariance(fft.fft(match.rest, axis=0))
+        return noise_modes(covariance, max(self.band.snapshots - len(match.locks), 1))
+
+    def refine(self, samples: np.ndarray, locks: Sequence[Lock], with_delay: bool = True) -> Match:
+        """Polish the locks in whitened samples. The match is to the notched ones."""
+        match = self.notch(samples, locks)
+        if not locks:
+            return match
+        white = self.modes(match).whiten(match.samples)
+        return self.match(match.samples, self.polish(white, locks, with_delay).locks)
 
     def polish(self, samples: np.ndarray, locks: Sequence[Lock], with_delay: bool = True) -> Match:
         """Refine the carriers together; and delays, by under a sample, where that clearly helps."""

@@ -47,11 +47,11 @@ class Tracker:
             before, again = match.left, self._acquire(sought, samples, match)
             if len(self._tracks) == len(match.locks):
                 break
-            match = self._matcher.polish(samples, self._locks())
+            match = self._matcher.refine(samples, self._locks())
             for lock in match.locks:
                 self._tracks[lock.pilot].lock = lock
             sought = [pilot for pilot in sought if pilot not in self._tracks]
-            if before - match.left < _MASKING_SHARE * energy_of(samples):
+            if before - match.left < _MASKING_SHARE * energy_of(match.samples):
                 sought = again
         # A delay just before the frame's start is as good as one a period later, and plainer.
         length = self._matcher.length
@@ -70,7 +70,7 @@ class Tracker:
 
     def _track(self, samples: np.ndarray) -> Match:
         """Follow the locks into this frame, and let go of those that have faded."""
-        found = self._matcher.polish(samples, self._locks())
+        found = self._matcher.refine(samples, self._locks())
         for index, lock in enumerate(found.locks):
             track = self._tracks[lock.pilot]
             if found.is_present(index, _FALSE_HOLD):
@@ -85,27 +85,26 @@ class Tracker:
                 track.misses += 1
                 if track.misses >= min(track.hits, _MISSES_TO_LOSE):
                     del self._tracks[lock.pilot]
-        return self._matcher.match(samples, self._locks())
+        return self._matcher.match(found.samples, self._locks())
 
     def _acquire(self, sought: list[int], samples: np.ndarray, match: Match) -> list[int]:
         """Lock on the strongest first. Return the pilots to seek again in what is then left."""
         matcher, again = self._matcher, []
         chance = _FALSE_LOCK / (matcher.pilots.size * len(matcher.carriers))
         half_bin = np.exp(-1j * np.pi * np.arange(matcher.length) / matcher.length)
-        spectra = fft.fft(
-            np.array([match.rest.T, match.rest.T * half_bin], np.complex64, order="C")
-        )
+        white = matcher.modes(match).whiten(match.rest)
+        spectra = fft.fft(np.array([white.T, white.T * half_bin], np.complex64, order="C"))
         for energy, lock in sorted(
             (self._search(spectra, pilot) for pilot in sought), reverse=True
         ):
-            alone = matcher.match(match.rest, [lock])
-            if alone.energies[0] < energy / 2:
+            if energy_of(matcher.templates([lock]).conj() @ white) < energy / 2:
                 again.append(lock.pilot)  # its peak belonged to a stronger pilot
-            elif alone.is_present(0, np.sqrt(chance)):
-                lock = matcher.polish(match.rest, [lock]).locks[0]
-                larger = matcher.match(samples, [*match.locks, lock])
+            elif matcher.match(match.rest, [lock]).is_present(0, np.sqrt(chance)):
+                lock = matcher.refine(match.rest, [lock]).locks[0]
+                larger = matcher.notch(samples, [*match.locks, lock])
                 if larger.is_present(-1, chance):
                     self._tracks[lock.pilot], match = _Track(lock), larger
+                    white = matcher.match(white, match.locks).rest
         return again
 
     def _search(self, spectra: np.ndarray, pilot: int) -> tuple[float, Lock]:

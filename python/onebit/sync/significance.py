@@ -3,58 +3,58 @@
 import math
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft, special
+
+from .whitening import Band, noise_modes
 
 
 def energy_of(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     return np.sum(values.real**2 + values.imag**2, axis=axis)
 
 
-class Noise:
-    """What a fit leaves of a frame.
+def least_share(modes: int, snapshots: float, chance: float) -> float:
+    """The share of white noise's energy that a template exceeds with this chance."""
+    return 1 - float(special.betaincinv(modes * max(snapshots - 1, 1), modes, chance))
 
-    It may be coloured; and where it comes from one direction, as a payload does, summing over the
-    antennas does not average it.
+
+class Noise:
+    """What a fit of `fitted` templates leaves of a frame.
+
+    A template meets only the noise in its own band. Where that comes from one direction, as a
+    payload does, summing over the antennas does not average it.
     """
 
     def __init__(self, rest: np.ndarray, fitted: int) -> None:
-        self._snapshots = max(len(rest) - fitted - 1, 1)
-        self._spectrum = energy_of(fft.fft(rest, axis=0), axis=1)
-        self._modes = _noise_modes(rest, self._snapshots) if rest.any() else None
+        self._spectrum, self._fitted = fft.fft(rest, axis=0), fitted
 
-    def is_exceeded(self, template: np.ndarray, energy: float, chance: float) -> bool:
-        """Whether it gives a unit template this energy with less than this chance."""
-        if self._modes is None:
-            return energy > 0
-        colour = max(abs(fft.fft(template)) ** 2 @ self._spectrum / self._spectrum.sum(), 1.0)
-        return _log_tail(colour * self._modes, energy, self._snapshots) < math.log(chance)
+    def log_chance(self, template: np.ndarray, correlation: np.ndarray) -> float:
+        """Bound the chance that noise correlates so well with a unit template, at each antenna.
+
+        The likelihood ratio has a term for each strong mode, whose power is unknown, and one for
+        the others together. In noise it is gamma distributed, with the antennas as its shape.
+        A strong pilot that fits badly makes a mode of its own, so one term alone may also decide.
+        """
+        band, antennas = Band(template[None], len(template)), len(correlation)
+        snapshots = max(band.snapshots - self._fitted, 1)
+        covariance = band.covariance(self._spectrum) * band.snapshots / snapshots
+        modes = noise_modes(covariance, snapshots)
+        # A mode too weak to be told from the others would be the next one: it keeps its power.
+        powers, suspect = modes.powers.copy(), modes.vectors[:, modes.strong]
+        powers[modes.strong] = max((suspect.conj() @ covariance @ suspect).real, powers[-1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            ratios = abs(correlation @ modes.vectors) ** 2 / powers / snapshots
+            strong = np.log1p(ratios[: modes.strong])
+            # An estimated null leaks in step with its mode's own correlation, as in Kelly's test.
+            weak = ratios[modes.strong :] / (1 + ratios[: modes.strong].sum())
+        # Each null is fitted to the noise, and so takes a snapshot.
+        freedom = snapshots - modes.strong
+        together = freedom * (strong.sum() + len(weak) * np.log1p(weak.mean()))
+        alone = _log_gamma_tail(1, freedom * strong.max(initial=0)) + math.log(antennas)
+        return min(_log_gamma_tail(antennas, together), alone) + math.log(2)
 
 
-def _noise_modes(noise: np.ndarray, snapshots: int) -> np.ndarray:
-    """The eigenvalues of the noise's spatial covariance, levelled where chance explains them."""
-    antennas = noise.shape[1]
-    gram = noise.conj().T @ noise if antennas <= len(noise) else noise @ noise.conj().T
-    found = np.linalg.eigvalsh(gram)[::-1] / snapshots
-    edge = 1.1 * (1 + math.sqrt(antennas / snapshots)) ** 2
-    strong = 0
-    while strong < len(found) - 1 and found[strong] > edge * found[strong:].sum() / (
-        antennas - strong
-    ):
-        strong += 1
-    level = max(found[strong:].sum() / (antennas - strong), 1e-12 * found[0])
-    return np.r_[found[:strong], np.full(antennas - strong, level)]
-
-
-def _log_tail(powers: np.ndarray, energy: float, snapshots: int) -> float:
-    """Chernoff's bound on log P(Σ powers * exponentials > energy), with the powers estimated.
-
-    Each is taken as the mean of `snapshots` exponentials, as in an F-test.
-    """
-    scaled = powers / powers.max()
-    energy /= powers.max()
-    freedom = snapshots * scaled.sum() ** 2 / np.sum(scaled**2)
-
-    def bound(tilt: float) -> float:
-        return -np.log1p(-tilt * scaled).sum() - freedom * math.log1p(tilt * energy / freedom)
-
-    return float(optimize.minimize_scalar(bound, bounds=(0, 1 - 1e-9), method="bounded").fun)
+def _log_gamma_tail(shape: int, value: float) -> float:
+    """Chernoff's bound on the log of the chance that a gamma variable exceeds a value."""
+    if value == math.inf:
+        return -math.inf
+    return shape - value + shape * math.log(value / shape) if value > shape else 0.0

@@ -1,0 +1,144 @@
+"""Synchronisation beside other people's signals."""
+
+import numpy as np
+import pytest
+from gnuradio.onebit import Quantizer
+from gnuradio.onebit.sync.burst import BurstFramer
+from gnuradio.onebit.sync.front_end import FrontEnd
+from gnuradio.onebit.sync.matching import Matcher
+from gnuradio.onebit.sync.scan import Scan
+from scipy.signal import resample
+from support.signals import line_wave, noise, qpsk
+
+PERIODS, SPACING = 48, 4
+
+
+def hiss(rng, count, centre, width):
+    wave = np.fft.ifft(np.fft.fft(noise(rng, count)) * (abs(np.fft.fftfreq(count)) <= width / 2))
+    return wave / wave.std() * carrier(count, centre)
+
+
+def carrier(count, frequency):
+    return np.exp(2j * np.pi * frequency * np.arange(count))
+
+
+def fm(rng, count, centre):
+    return carrier(count, centre) * np.exp(0.04j * np.cumsum(hiss(rng, count, 0, 0.01).real))
+
+
+def keyed(rng, wave):
+    """On and off every few hundred samples."""
+    return wave * (np.cumsum(rng.random(len(wave)) < 1 / 300) % 2)
+
+
+KINDS = {
+    "white": lambda rng, n: [noise(rng, n)],
+    "in band": lambda rng, n: [hiss(rng, n, 0.01, 0.2)],
+    "out of band": lambda rng, n: [hiss(rng, n, 0.33, 0.1)],
+    "carrier": lambda rng, n: [carrier(n, 0.0217)],
+    "carriers": lambda rng, n: [carrier(n, f) for f in (-0.071, 0.043, 0.29, -0.37)],
+    "fm": lambda rng, n: [fm(rng, n, -0.04)],
+    "packets": lambda rng, n: [keyed(rng, hiss(rng, n, 0, 0.3))],
+    "mixed": lambda rng, n: [
+        keyed(rng, carrier(n, 0.06)),
+        keyed(rng, hiss(rng, n, -0.02, 0.15)),
+        fm(rng, n, 0.3),
+    ],
+}
+
+
+def scene(seed, kind, db, antennas, times, sync=None, pilot_db=0):
+    """Pilots oversampled so many times, and a stream with pilot 1 in it if `sync` says how."""
+    rng = np.random.default_rng(seed)
+    pilots = resample(qpsk(rng, 3, 128 // min(times, 2)), 128 * max(times // 2, 1), axis=1)
+    length = pilots.shape[1]
+    samples = noise(rng, PERIODS * length, antennas)
+    for wave, azimuth in zip(KINDS[kind](rng, len(samples)), (-40, 70, -12, -65), strict=False):
+        samples += 10 ** (db / 20) * np.outer(wave, line_wave(antennas, azimuth))
+    sent = np.zeros((PERIODS, length), complex)
+    if sync:
+        sent[:: SPACING if sync == "burst" else 1] = pilots[1]
+    wave = np.roll(sent.ravel(), 37) * carrier(len(samples), 0.0011)
+    return pilots, samples + 10 ** (pilot_db / 20) * np.outer(wave, line_wave(antennas, 22))
+
+
+def search(pilots, samples, sync, bits, pieces=1):
+    quantizer = Quantizer(bits, 2.0 if bits in (1, None) else 6 * samples.std() / 2**bits)
+    front_end = FrontEnd(pilots, samples.shape[1], quantizer, sync)
+    frames = [f for piece in np.array_split(samples, pieces) for f in front_end.push(piece)]
+    frames += front_end.framer.flush()
+    for frame in frames:
+        front_end.prepare(frame)
+    return frames
+
+
+def bursts_found(frames, length):
+    starts = np.array([f.offset + k.delay - 37 for f in frames for k in f.locks if k.pilot == 1])
+    return int(np.sum(abs((starts + length) % (SPACING * length) - length) < 1.5))
+
+
+def locks_found(frames):
+    return sum(any(k.pilot == 1 and abs(k.delay - 37) < 1.5 for k in f.locks) for f in frames)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Counts the least-squares fits and the peaks examined, which are what takes the time."""
+    counts = {"match": 0, "_examine": 0}
+
+    def count(owner, name):
+        original = getattr(owner, name)
+
+        def counted(*args):
+            counts[name] += 1
+            return original(*args)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    count(Matcher, "match")
+    count(BurstFramer, "_examine")
+    return counts
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("db", "antennas", "times", "bits"),
+    [(-6, 5, 4, 1), (25, 3, 1, 1), (10, 24, 4, 3), (25, 8, 4, None)],
+)
+def test_other_signals_give_no_pilot_and_little_work(kind, db, antennas, times, bits, calls):
+    pilots, samples = scene(0, kind, db, antennas, times)
+    assert search(pilots, samples, "burst", bits) == []
+    assert calls["match"] <= PERIODS // 2
+    calls["match"] = 0
+    frames = search(pilots, samples[: 12 * pilots.shape[1]], "periodic", bits)
+    assert not any(frame.locks for frame in frames)
+    assert calls["match"] <= 12 * 4 * len(pilots)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("db", "antennas", "times", "bits"),
+    [(25, 3, 1, None), (25, 5, 4, None), (20, 24, 1, 6), (5, 8, 4, 1)],
+)
+def test_other_signals_do_not_hide_the_pilots(kind, db, antennas, times, bits):
+    pilots, samples = scene(1, kind, db, antennas, times, "burst")
+    frames = search(pilots, samples, "burst", bits)
+    assert sum(len(f.locks) for f in frames) == bursts_found(frames, pilots.shape[1]) >= 11
+    pilots, samples = scene(2, kind, db, antennas, times, "periodic")
+    frames = search(pilots, samples[: 12 * pilots.shape[1]], "periodic", bits)
+    assert sum(len(f.locks) for f in frames) == locks_found(frames) >= 11
+
+
+def test_whitening_does_not_depend_on_how_the_stream_is_cut():
+    pilots, samples = scene(3, "mixed", 20, 5, 4, "burst", pilot_db=-8)
+    whole, cut = (search(pilots, samples, "burst", None, pieces) for pieces in (1, 211))
+    assert whole
+    assert [(f.offset, f.locks) for f in whole] == [(f.offset, f.locks) for f in cut]
+
+
+def test_work_is_bounded_even_if_every_offset_triggers(monkeypatch, calls):
+    scores = Scan.scores
+    monkeypatch.setattr(Scan, "scores", lambda *args: scores(*args) + 1)
+    pilots, samples = scene(4, "white", -100, 5, 1)
+    assert search(pilots, samples, "burst", 1) == []
+    assert 0 < calls["_examine"] <= PERIODS // 3
