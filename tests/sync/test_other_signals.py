@@ -142,3 +142,17 @@ def test_work_is_bounded_even_if_every_offset_triggers(monkeypatch, calls):
     pilots, samples = scene(4, "white", -100, 5, 1)
     assert search(pilots, samples, "burst", 1) == []
     assert 0 < calls["_examine"] <= PERIODS // 3
+
+
+@pytest.mark.parametrize("bits", [1, None])
+@pytest.mark.parametrize(
+    "pilot", [carrier(64, 0.1), qpsk(np.random.default_rng(0), 1, 16)[0]], ids=["tone", "short"]
+)
+def test_a_narrow_or_short_pilot_is_not_whitened_away(pilot, bits):
+    length, rng = len(pilot), np.random.default_rng(5)
+    sent = np.tile(np.r_[np.zeros(3 * length), pilot], 6)
+    samples = noise(rng, len(sent), 8) + 3 * np.outer(sent, line_wave(8, 20))
+    found = search(pilot[None], samples, "burst", bits)
+    assert [f.offset for f in found] == list(range(3 * length, len(sent), 4 * length))
+    samples = noise(rng, 6 * length, 8) + 3 * np.outer(np.tile(pilot, 6), line_wave(8, 20))
+    assert all(f.locks for f in search(pilot[None], samples, "periodic", bits))

@@ -176,11 +176,11 @@ class BurstFramer:
         energies[plain < share * match.energies.max(initial=0)] = 0
         energies[[lock.pilot for lock in match.locks]] = 0
         pilot, carrier = np.unravel_index(np.argmax(energies), energies.shape)
-        is_clear = (
-            energies[pilot, carrier]
-            > self._gate * self._length * len(modes.powers) * modes.powers[-1]
-            or plain[pilot, carrier] > self._gate * match.left
+        white_energy = self._length * len(modes.powers) * modes.powers[-1]
+        taken = max(
+            energies[pilot, carrier] / white_energy, plain[pilot, carrier] / (match.left + 1e-300)
         )
+        is_clear = taken > self._gate
         return self._grid[pilot][carrier] if is_clear and energies[pilot, carrier] else None
 
     def _gather(self, samples: np.ndarray, share: float) -> Match:

@@ -135,7 +135,8 @@ class Matcher:
     def modes(self, match: Match) -> Modes:
         """The spatial modes, in the pilots' band, of what a fit leaves."""
         covariance = self.band.covariance(fft.fft(match.rest, axis=0))
-        return noise_modes(covariance, max(self.band.snapshots - len(match.locks), 1))
+        snapshots = max(self.band.snapshots - len(match.locks), 1)
+        return noise_modes(covariance, snapshots if self.band.can_whiten else 1)
 
     def refine(self, samples: np.ndarray, locks: Sequence[Lock], with_delay: bool = True) -> Match:
         """Polish the locks in whitened samples. The match is to the notched ones."""

@@ -30,7 +30,8 @@ class Scan:
         self._together, self._gate = (
             np.float32(special.gammainccinv(antennas, chance) / snapshots) for chance in chances
         )
-        self._alone = np.float32(least_share(1, snapshots, chances[0] / antennas))
+        alone = least_share(1, snapshots, chances[0] / antennas)
+        self._alone = np.float32(alone if self._band.can_whiten else np.inf)
 
     def scores(self, samples: np.ndarray) -> np.ndarray:
         """For each whole window: the best pilot's share over its threshold, and all pilots'."""
@@ -44,6 +45,8 @@ class Scan:
         sums = np.cumsum(abs(fft.ifft(spectrum * self._passband)) ** 2, axis=1, dtype=float)
         energy = sums[:, length - 1 :][:, :count].copy()
         energy[:, 1:] -= sums[:, : count - 1]
+        if not self._band.can_whiten:
+            energy[:] = energy.mean(axis=0)
         weights = (1 / np.maximum(energy, DYNAMIC_RANGE * energy.max() + 1e-30)).astype(np.float32)
         for filters in self._filters:
             shares = abs(fft.ifft(filters[:, None] * spectrum, overwrite_x=True)[..., :count])

@@ -19,6 +19,9 @@ _NOTCH_RATIO = float(special.gammainccinv(_NOTCH_BINS, _FALSE_NOTCH)) / _NOTCH_B
 _TAPER_SHARE = 1 / 8
 # Noise under a narrower pilot is measured around it, in this many bins. They give it to 1 dB.
 _LEAST_BINS = 16
+# A pilot with fewer independent snapshots, such as a tone, would be whitened away with the noise:
+# to reach a burst's false-alarm rate it would have to hold over 85% of its own mode.
+_LEAST_SNAPSHOTS = 12
 # The largest eigenvalue of white noise scatters about the Marchenko-Pastur edge by about this.
 _EDGE_MARGIN = 1.1
 # The weakest power, beside the strongest, that sums of float32 samples still resolve.
@@ -30,8 +33,13 @@ class Band:
 
     def __init__(self, waveforms: np.ndarray, size: int) -> None:
         self.length = waveforms.shape[1]
-        power = sum(abs(fft.fft(wave, size)) ** 2 / np.vdot(wave, wave).real for wave in waveforms)
-        weights = np.asarray(power) / np.sum(power)
+        weights, peakiness = np.zeros(size), 0.0
+        for wave in waveforms:
+            power = abs(fft.fft(wave, size)) ** 2 + 1e-100
+            power /= power.sum()
+            weights += power / len(waveforms)
+            peakiness = max(peakiness, power @ power * size / self.length)
+        self.can_whiten = bool(peakiness * _LEAST_SNAPSHOTS <= 1)
         least = min(_LEAST_BINS, self.length // 2) * size / self.length
         if least * (weights @ weights) > 1:
             weights = ndimage.uniform_filter1d(weights, math.ceil(least), mode="wrap").clip(0)
@@ -79,7 +87,7 @@ def notched(samples: np.ndarray, noise: np.ndarray, band: Band) -> np.ndarray:
     """Weigh the samples by 1 / spectrum, wherever a mode of the noise stands above its median."""
     size = len(band.weights)
     largest = float(abs(noise).max())
-    if not largest:
+    if not (largest and band.can_whiten):
         return samples
     taper = _taper(len(samples), int(_TAPER_SHARE * band.length))
     spectrum = fft.fft((noise / largest).astype(np.complex64) * taper, size, axis=0)
