@@ -118,12 +118,12 @@ def test_other_signals_give_no_pilot_and_little_work(kind, db, antennas, times, 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("db", "antennas", "times", "bits"),
-    [(25, 3, 1, None), (25, 5, 4, None), (20, 24, 1, 6), (5, 8, 4, 1)],
+    [(25, 3, 1, None), (25, 5, 4, None), (20, 24, 1, 6), (25, 12, 4, 5), (5, 8, 4, 1)],
 )
 def test_other_signals_do_not_hide_the_pilots(kind, db, antennas, times, bits):
     pilots, samples = scene(1, kind, db, antennas, times, "burst")
     frames = search(pilots, samples, "burst", bits)
-    assert sum(len(f.locks) for f in frames) == bursts_found(frames, pilots.shape[1]) >= 11
+    assert sum(len(f.locks) for f in frames) == bursts_found(frames, pilots.shape[1]) in (11, 12)
     pilots, samples = scene(2, kind, db, antennas, times, "periodic")
     frames = search(pilots, samples[: 12 * pilots.shape[1]], "periodic", bits)
     assert sum(len(f.locks) for f in frames) == locks_found(frames) >= 11

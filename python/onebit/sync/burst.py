@@ -138,7 +138,7 @@ class BurstFramer:
         self._recent.append(burst)
         self._unsent.append(burst)
         window = self._rest.between(burst.offset, burst.offset + length)
-        window -= match.templates.T @ (match.duals @ window)
+        window -= match.templates.T @ match.channel
         first = max(burst.offset - length + 1, self._cursor)
         end = min(burst.offset + length, self._scores.end)
         self._scores.between(first, end)[:] = self._score(first, end)
