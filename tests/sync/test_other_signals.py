@@ -156,3 +156,8 @@ def test_a_narrow_or_short_pilot_is_not_whitened_away(pilot, bits):
     assert [f.offset for f in found] == list(range(3 * length, len(sent), 4 * length))
     samples = noise(rng, 6 * length, 8) + 3 * np.outer(np.tile(pilot, 6), line_wave(8, 20))
     assert all(f.locks for f in search(pilot[None], samples, "periodic", bits))
+
+
+def test_a_much_oversampled_burst_is_found_once():
+    pilots, samples = scene(9, "mixed", 25, 8, 10, "burst")
+    assert len(search(pilots, samples, "burst", None)) == PERIODS // SPACING

@@ -127,7 +127,7 @@ class BurstFramer:
 
         overlapped = [b for b in self._recent if abs(b.offset - burst.offset) < length]
         is_new = all(
-            burst.offset != b.offset and burst.energy > _HARMONIC_SHARE * b.energy
+            not self._is_same(burst, b) and burst.energy > _HARMONIC_SHARE * b.energy
             for b in overlapped
         )
         if not (burst.locks and is_new):
@@ -142,6 +142,12 @@ class BurstFramer:
         first = max(burst.offset - length + 1, self._cursor)
         end = min(burst.offset + length, self._scores.end)
         self._scores.between(first, end)[:] = self._score(first, end)
+
+    def _is_same(self, burst: _Burst, earlier: _Burst) -> bool:
+        """Whether it starts with the earlier one, or has its pilots closer than they resolve."""
+        apart = abs(burst.offset - earlier.offset)
+        repeats = {lock.pilot for lock in burst.locks} <= {lock.pilot for lock in earlier.locks}
+        return apart == 0 or (repeats and apart * self._matcher.band.snapshots < self._length)
 
     def _find(self, peak: int, first: int, joint: np.ndarray) -> tuple[int, Match]:
         """The offset and pilots of the burst at a peak, given the scores from `first` on."""
