@@ -13,6 +13,7 @@ import library
 import numba
 import numpy as np
 from effort import effort
+from faults import misleading
 from gnuradio import gr
 from released import released
 from startup import startup
@@ -35,6 +36,7 @@ def main() -> None:
         "throughput": flowgraphs.throughput,
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
+        "faults": misleading,
         "startup": startup,
         "effort": partial(effort, options.tart),
     }

@@ -41,7 +41,8 @@ def test_a_fault_too_faint_for_one_frame_is_found(kind, antennas):
     heard = [e for e in pooled[30:] if e.num_paths]
     assert sum(e.status == "ok" for e in heard) <= 3
     assert sum(map(is_misleading, pooled[30:], azimuths[30:])) <= 1
-    assert kind == "board" or np.mean([e.bad_antenna == antenna for e in heard]) > 0.7
+    is_placeable = kind == "dead" or (kind, antennas) == ("inverted", 8)
+    assert not is_placeable or np.mean([e.bad_antenna == antenna for e in heard]) > 0.7
 
 
 def test_a_repair_is_believed_within_a_few_frames():

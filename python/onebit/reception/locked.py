@@ -26,7 +26,9 @@ def estimate_locked(estimator: Estimator, matcher: Matcher, frame: Frame) -> Est
     waveforms = matcher.waveforms(locks)
     found = estimator._with_pilots(waveforms).estimate(frame.samples, frame.power)
     if not frame.locks:
-        paths = {key: value[:0] for key, value in vars(found).items() if np.ndim(value) == 1}
+        paths = {
+            key: value[:0] for key, value in vars(found).items() if getattr(value, "ndim", 0) == 1
+        }
         status = found.status if found.status in _BAD_FRAMES else STATUSES[NO_LOCK]
         return replace(found, **paths, channel=channel, snr_db=NO_SIGNAL_DB, fit=0.0, status=status)
 

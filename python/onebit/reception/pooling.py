@@ -15,6 +15,8 @@ _FITTED = (*_TRUSTING, "bad_antenna", "poor_fit", "too_many_paths")
 _SUREST, _ABSENT = 2 * FAULT_PRICE, 3.0
 # Sums of the antennas' errors forget over this many frames.
 _MEMORY = 64
+# What is left of them after a frame that does not show them.
+_FADING = 0.9
 # One frame of a larger array shows whatever could turn its bearings.
 _MOST_ANTENNAS = 32
 # A fault must lie this many deviations from what is still sound; and paths this near are the same.
@@ -34,7 +36,7 @@ class FaultPool:
         if clues is None or estimate.status not in _FITTED or not estimate.num_paths:
             return estimate
         suspicion = self._suspicions.add(estimate, clues)
-        steady = self._errors.add(estimate, clues)
+        steady = None if estimate.status == "bad_antenna" else self._errors.add(estimate, clues)
         if estimate.status in _TRUSTING and (fault := suspicion or steady):
             name, antenna, other = fault
             status = "poor_fit" if name == "phases" else "bad_antenna"
@@ -66,7 +68,7 @@ class _Suspicions:
 
     def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
         leads = {
-            (kind, *sorted((antenna, other), reverse=True)): lead
+            (kind, max(antenna, other), min(antenna, other)): lead
             for kind, (lead, _, antenna, other, *_) in enumerate(clues.faults.tolist())
             if lead > -_ABSENT
         }
@@ -105,11 +107,14 @@ class _SteadyErrors:
 
     def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
         terms = clues.errors
-        if (
-            terms.shape[1] > _MOST_ANTENNAS
-            or len(set(estimate.pilot.tolist())) < estimate.num_paths
-        ):
+        if terms.shape[1] > _MOST_ANTENNAS:
             return None
+        if len(set(estimate.pilot.tolist())) < estimate.num_paths:
+            # Echoes take up the errors, so this frame only lets what is known of them fade.
+            if self._sums is None:
+                return None
+            self._sums *= _FADING
+            return self._fault(self._sums, clues.stale_variance)
         if self._sums is None or self._is_refuted_by(terms, self._sums):
             self._sums = terms.copy()
             return None

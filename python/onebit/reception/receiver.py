@@ -11,6 +11,7 @@ from ..result.estimate import Estimate
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .locked import estimate_locked
+from .pooling import FaultPool
 from .stream_status import with_stream_status
 
 
@@ -24,6 +25,8 @@ class Reception(NamedTuple):
 
 class Receiver:
     """Cuts a stream into frames, synchronises if asked, and estimates each.
+
+    It pools what the frames show of the receivers' faults, so a status may rest on earlier frames.
 
     Args:
         estimator: gives the array, pilots and quantizer.
@@ -46,7 +49,7 @@ class Receiver:
             raise ValueError(
                 f"estimator must be an onebit.Estimator, got {type(estimator).__name__}"
             )
-        self._estimator = estimator
+        self._estimator, self._pool = estimator, FaultPool()
         self._front_end = FrontEnd(
             estimator.pilots,
             len(estimator.array),
@@ -82,7 +85,7 @@ class Receiver:
     def _receive(self, frames: list[Frame]) -> list[Reception]:
         found = receive(self._estimator, self._front_end, frames, threads=None)
         return [
-            Reception(number, offset, with_stream_status(estimate, frame))
+            Reception(number, offset, self._pool.revise(with_stream_status(estimate, frame)))
             for (number, offset, estimate), frame in zip(found, frames, strict=True)
         ]
 

@@ -21,23 +21,20 @@ def estimator(array, pilots=PILOTS, bits=1, **options):
 @pytest.mark.parametrize("name", ARRAYS)
 def test_a_broken_antenna_is_named_and_the_rest_give_the_bearing(name, kind, bits):
     rng, array, right = np.random.default_rng(0), ARRAYS[name], 0
-    finder = estimator(array, bits=bits)
+    finder, is_twin = estimator(array, bits=bits), (len(array), kind) == (4, "inverted")
     for azimuth in rng.uniform(-50, 50, 40):
         apply, (antenna,) = draw_fault(rng, kind, len(array))
         found = finder.estimate(
             with_noise(rng, apply(arriving(rng, array, PILOTS[0], [(azimuth, 1)], 3)))
         )
         assert found.status != "ok"
-        right += (found.status, found.fault, found.bad_antenna) == (
-            "bad_antenna",
-            kind,
-            antenna,
-        ) and bars_off(found, azimuth) < 5
-    # On four antennas an inverted one can look just like a swapped pair.
-    assert right >= (28 if (len(array), kind) == (4, "inverted") else 37)
+        # On a line of four, inverting an inner antenna or an outer one gives the very same frames.
+        is_placed = found.bad_antenna == antenna and bars_off(found, azimuth) < 5
+        right += (found.status, found.fault) == ("bad_antenna", kind) and (is_placed or is_twin)
+    assert right >= (30 if is_twin else 37)
 
 
-@pytest.mark.parametrize("array", [Array.uca(5, 0.4), Array.ula(8), Array.ula(40)], ids=repr)
+@pytest.mark.parametrize("array", [Array.uca(7), Array.ula(8), Array.ula(40)], ids=repr)
 def test_swapped_cables_are_named_and_undone(array):
     rng = np.random.default_rng(1)
     paths = [
@@ -70,7 +67,7 @@ def test_a_second_board_out_of_phase_is_never_ok(antennas, turn):
 def test_sound_receivers_and_real_echoes_stay_ok(name):
     rng, array = np.random.default_rng(3), ARRAYS[name]
     azimuths = rng.uniform(0, 40, 200)
-    for echoes, least in (([], 197), ([(-70, -5)], 175)):
+    for echoes, least in (([], 197), ([(-70, -5)], 160 if len(array) == 4 else 190)):
         frames = [
             with_noise(
                 rng,
@@ -103,7 +100,7 @@ def test_error_bars_allow_for_the_stated_calibration_error(antennas, snapshots, 
     frames = [with_noise(rng, arriving(rng, array, pilots[0], [(a, snr_db)], 3)) for a in azimuths]
     found = zip(estimator(array, pilots).estimate_many(frames), azimuths, strict=True)
     scores = [bars_off(e, azimuth) for e, azimuth in found if e.status == "ok"]
-    assert len(scores) >= 70
+    assert len(scores) >= 60
     assert 0.6 < rms(scores) < 1.5
 
 

@@ -13,6 +13,7 @@ from ...calibration.calibration import Calibration
 from ...formats.files import PathLike
 from ...formats.results import as_record
 from ...model.array import Array
+from ...reception.pooling import FaultPool
 from ...reception.receiver import Reception
 from ...reception.stream_status import with_stream_status
 from ...sync.frames import FixedFramer, Frame, GapFramer
@@ -77,7 +78,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
             build,
             array=array if calibration is None else resolve_calibration(calibration).apply(array),
         )
-        self._estimator = self._build()
+        self._estimator, self._pool = self._build(), FaultPool()
         most_per_call = None if drops else self._held_frames.batch * frame_length
         super().__init__(name, self._intake.signature, most_per_call)
         self._publish = self.add_output("estimates")
@@ -132,7 +133,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
     def _rebuild(self, **changes: Any) -> None:
         """Change arguments of `build` from the next frame on. If it refuses, nothing changes."""
         build = partial(self._build, **changes)
-        self._estimator, self._build = build(), build
+        self._estimator, self._build, self._pool = build(), build, FaultPool()
 
     def _cut_frames(self, pieces: list[Piece]) -> None:
         with self._keeping_errors():
@@ -164,8 +165,11 @@ class EstimatorSink(Sink, Generic[_Estimator]):
 
     def _send(self, results: list[Result]) -> None:
         time_at, dropped = self._intake.clock.time_at, self._pace.dropped
+        revise = self._pool.revise
         messages = [
-            to_message(as_record(f.number, f.offset, estimate, time_at(f.offset), dropped, f.gaps))
+            to_message(
+                as_record(f.number, f.offset, revise(estimate), time_at(f.offset), dropped, f.gaps)
+            )
             for f, estimate in results
         ]
         for message in messages:

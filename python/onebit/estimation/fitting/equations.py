@@ -112,7 +112,9 @@ def newton_step(
 def _differentiate_paths(
     manifold: Manifold, hypothesis: Hypothesis, prediction: Prediction, equations: Equations
 ) -> int:
+    """Fill in their rows, and start their equations with the channel's prior."""
     jacobian, per_path, count = equations.jacobian, 2 + manifold.freedom, hypothesis.state[0].count
+    ridge = hypothesis.state[0].channel_ridge
     for k in range(count):
         path, first = hypothesis.paths[k], k * per_path
         put(jacobian, first, 1 + 0j, prediction.waves, k)
@@ -120,9 +122,16 @@ def _differentiate_paths(
         ways = tangents(manifold, direction_of(path))
         for way in range(manifold.freedom):
             differentiate(manifold, ways[way], path.gain, jacobian, first, first + 2 + way)
-        for row in range(first, first + per_path):
-            through_receivers(manifold, hypothesis, prediction, jacobian, row)
-            equations.slot[row] = path.slot
+        for i in range(first, first + per_path):
+            equations.slot[i] = path.slot
+            equations.slope[i] = -ridge * dot(jacobian, i, prediction.paths, path.slot)
+            for j in range(i + 1):
+                is_linked = ridge > 0 and equations.slot[j] == path.slot
+                equations.hessian[i, j] = (
+                    ridge * dot(jacobian, i, jacobian, j) if is_linked else 0.0
+                )
+    for i in range(count * per_path):
+        through_receivers(manifold, hypothesis, prediction, jacobian, i)
     return count * per_path
 
 
@@ -139,7 +148,10 @@ def _differentiate_foreign(
                     value = load(observation.noise.waves, 2 * (first + wave) + part, m)
                     store(jacobian, 2 * row + part, m, value * load(hypothesis.antennas, TRUST, m))
             put(jacobian, row + 1, 1j, jacobian, row)
-            equations.slot[row] = equations.slot[row + 1] = slot
+            for i in range(row, row + 2):
+                equations.slot[i], equations.slope[i] = slot, 0.0
+                for j in range(i + 1):
+                    equations.hessian[i, j] = 0.0
             row += 2
     return row
 
@@ -151,12 +163,12 @@ def _add_likelihood(
     """J' gradient, and J' information J."""
     jacobian, slot, weighted = equations.jacobian, equations.slot, equations.weighted
     for i in range(rows):
-        equations.slope[i] = dot(jacobian, i, prediction.gradient, slot[i])
+        equations.slope[i] += dot(jacobian, i, prediction.gradient, slot[i])
         for j in range(i + 1):
             if j == 0 or slot[j] != slot[j - 1]:
                 clear(weighted)
                 weigh(reduction, slot[j], slot[i], jacobian, i, weighted, 0)
-            equations.hessian[i, j] = dot(weighted, 0, jacobian, j)
+            equations.hessian[i, j] += dot(weighted, 0, jacobian, j)
 
 
 @kernel

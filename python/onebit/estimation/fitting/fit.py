@@ -162,7 +162,8 @@ def _climb(
 
 @kernel
 def _objective(hypothesis: Hypothesis) -> float:
-    total = hypothesis.state[0].cost
+    state = hypothesis.state[0]
+    total = state.cost + state.channel_ridge * state.energy / 2
     for k in range(hypothesis.state[0].count):
         total += hypothesis.paths[k].ridge * power_of(hypothesis.paths[k].gain) / 2
     return total
@@ -172,17 +173,15 @@ def _objective(hypothesis: Hypothesis) -> float:
 def _set_ridges(
     manifold: Manifold, observation: Observation, prediction: Prediction, hypothesis: Hypothesis
 ) -> None:
-    facts, ridge = observation.samples.facts[0], 1 / _SIGN_GAIN_VARIANCE
+    facts, ridge, state = observation.samples.facts[0], 1 / _SIGN_GAIN_VARIANCE, hypothesis.state[0]
     if facts.kind != SIGNS:
         # Clipped cells are signs of a larger unit.
         ridge = ridge / (facts.outermost + 0.5) ** 2 if facts.kind == CELLS else 0.0
     else:
         # Where few samples lie near a threshold, larger gains with smaller errors fit as well.
         # Integrating the errors out would charge the gains' logarithm once for each.
-        total = 1e-12
-        for slot in range(observation.reduction.terms[0].slots):
-            total += dot(prediction.paths, slot, prediction.paths, slot) / manifold.antennas
-        ridge += (1 + hypothesis.state[0].seen_errors) * total / (1 + total) ** 2
+        total = state.energy / manifold.antennas
+        state.channel_ridge = (1 + state.seen_errors) * total / (1 + total) ** 2 / manifold.antennas
     for k in range(hypothesis.state[0].count):
         path = hypothesis.paths[k]
         power = dot(prediction.paths, path.slot, prediction.paths, path.slot) / manifold.antennas

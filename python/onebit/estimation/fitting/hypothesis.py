@@ -54,6 +54,8 @@ _STATE = np.dtype(
         ("untrusted", "i8"),  # how many antennas are supposed to be broken
         ("worst", "i8"),  # the first that was, or -1
         ("is_rival", "?"),  # its search stays on the reduction, and never returns to the samples
+        ("energy", "f8"),  # of the paths' channel
+        ("channel_ridge", "f8"),  # the precision of that channel's prior
         ("cost", "f8"),  # -log of the likelihood, and of the priors of all but the paths
         ("curved", "f8"),  # the cost's quadratic term about the point of expansion
         ("distance", "f8"),  # from that point: the RMS change of a sample's mean, over σ
@@ -112,7 +114,7 @@ def start_empty(hypothesis: Hypothesis, sharpness: float) -> None:
     state.amplitude_variance = state.phase_variance = state.bias_variance = 0.0
     state.swapped_with = -1
     state.worst, state.is_rival, state.volume, state.surprise = -1, False, 0.0, 0.0
-    state.board, state.board_phase, state.seen_errors = 0, 0.0, 0.0
+    state.board, state.board_phase, state.seen_errors, state.channel_ridge = 0, 0.0, 0.0, 0.0
     clear(antennas)
     for m in range(antennas.shape[1]):
         antennas[TRUST, m] = 1.0

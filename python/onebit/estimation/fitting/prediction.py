@@ -57,7 +57,9 @@ def predict_channel(
 
     _set_response(hypothesis, prediction.response)
     copy(prediction.paths, prediction.received, terms.slots)
+    state.energy = 0.0
     for slot in range(terms.slots):
+        state.energy += dot(prediction.paths, slot, prediction.paths, slot)
         through_receivers(manifold, hypothesis, prediction, prediction.received, slot)
         put(prediction.channel, slot, 1 + 0j, prediction.received, slot)
         first, count = foreign_waves(observation, slot)

@@ -14,7 +14,6 @@ from ..fitting.hypothesis import (
     TRUST,
     Hypothesis,
     assign,
-    forget_foreign,
     has_errors,
     start_empty,
     widen,
@@ -25,7 +24,7 @@ from ..observation.reduction import begin
 from ..observation.samples import SIGNS, leave_out
 from .contest import Contest, refit
 from .growth import add_peaks, allow_bias, best_column, grow, look_for_paths, shows_bias
-from .pruning import prune, try_mirror_images
+from .pruning import prune, try_mirror_images, yield_to_foreign_waves
 from .residual import analyse_residual
 from .rivals import Rivals, find_best_explanation, forget_clues
 from .suspects import is_in_doubt
@@ -122,7 +121,7 @@ def _find_paths(contest: Contest, hypothesis: Hypothesis) -> None:
         if measure_noise(
             observation.pilots, observation.samples, observation.reduction, observation.noise
         ):
-            forget_foreign(hypothesis)
+            yield_to_foreign_waves(contest, hypothesis)
             refit(contest, hypothesis)
             prune(contest, hypothesis)
         grow(contest, hypothesis)

@@ -6,8 +6,18 @@ import numpy as np
 
 from ...aperture.manifold import Manifold, moved, shifted, steer
 from ...numerics.compiler import kernel
-from ...numerics.linear import inner, power_of
-from ..fitting.hypothesis import Hypothesis, assign, direction_of, mark_untried, point, remove_path
+from ...numerics.linear import dot, inner, power_of
+from ..fitting.hypothesis import (
+    Hypothesis,
+    assign,
+    direction_of,
+    forget_foreign,
+    mark_untried,
+    point,
+    remove_path,
+    remove_paths_on,
+)
+from ..fitting.prediction import foreign_waves
 from .contest import Contest, challenge, conclude, lead_of_trial, small_sample_factor
 from .criteria import path_price
 
@@ -21,6 +31,8 @@ _CERTAIN_ALONE, _CERTAIN = 1.1, 2.0
 _UNLIKE_ITS_MIRROR = 3 * CLEAR_LEAD
 # Waves whose |correlation|² exceeds this are one answer, even from aliased directions.
 _SAME_WAVE = 0.96
+# The |correlation|² within a beam's half-power width.
+_FOREIGN_LIKENESS = 0.5
 # One broken antenna of three can make a path of about this share of the strongest's power.
 _STRONG_SHARE = 0.25
 
@@ -56,6 +68,37 @@ def prune(contest: Contest, hypothesis: Hypothesis) -> None:
         assign(hypothesis, contest.trial)
         _drop(contest.manifold, contest.trial, weakest, contest.residual.search.waves)
         challenge(contest, hypothesis, -surcharge)
+
+
+@kernel
+def yield_to_foreign_waves(contest: Contest, hypothesis: Hypothesis) -> None:
+    """Start afresh on each pilot whose paths a foreign wave could have made.
+
+    Dropping such a path on trial would not do: others lean on it, and on the errors that it shows.
+    """
+    manifold, observation, waves = (
+        contest.manifold,
+        contest.observation,
+        contest.residual.search.waves,
+    )
+    noise, k = observation.noise, 0
+    forget_foreign(hypothesis)
+    while k < hypothesis.state[0].count:
+        path = hypothesis.paths[k]
+        steer(manifold, direction_of(path), waves, 0)
+        first, count = foreign_waves(observation, path.slot)
+        k += 1
+        for wave in range(first, first + count):
+            size = dot(noise.waves, wave, noise.waves, wave)
+            is_alike = (
+                power_of(inner(waves, 0, noise.waves, wave))
+                > _FOREIGN_LIKENESS * size * manifold.antennas
+            )
+            cost = power_of(path.gain) * manifold.antennas / (2 * size * noise.variance[wave])
+            if is_alike and cost < _CERTAIN * contest.criteria.threshold:
+                remove_paths_on(hypothesis, path.pilot)
+                k = 0
+                break
 
 
 @kernel

@@ -56,9 +56,9 @@ _LEAST_FREEDOM = 2
 # A Gaussian of this variance is as dense as a phase that could be anything.
 _ANY_PHASE = 2 * math.pi
 # A rival with fewer paths still fits if its misfit is greater by less than so many deviations.
-_FITS_SIGMAS = 2.75
-# Receivers that lose their phases keep their amplitudes, to about 1 dB.
-_STEADY_AMPLITUDE = (1 / 8.686) ** 2
+_FITS_SIGMAS = 2.0
+# Receivers that lose their phases keep their amplitudes, to about half a dB.
+_STEADY_AMPLITUDE = (0.5 / 8.686) ** 2
 # On fewer antennas, unknown phases cost hardly more than a board does.
 _LEAST_FOR_BOARDS = 6
 _SOUND = KINDS
