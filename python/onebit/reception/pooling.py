@@ -104,6 +104,7 @@ class _SteadyErrors:
 
     def __init__(self) -> None:
         self._sums: np.ndarray | None = None
+        self._was_refuted = False
 
     def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
         terms = clues.errors
@@ -115,10 +116,14 @@ class _SteadyErrors:
                 return None
             self._sums *= _FADING
             return self._fault(self._sums, clues.stale_variance)
-        if self._sums is None or self._is_refuted_by(terms, self._sums):
-            self._sums = terms.copy()
+        # One frame may have been fitted on another lobe, so it takes two to start afresh.
+        is_refuted = self._sums is None or self._is_refuted_by(terms, self._sums)
+        if self._sums is None or (is_refuted and self._was_refuted):
+            self._sums, self._was_refuted = terms.copy(), False
             return None
-        self._sums += terms - self._sums / _MEMORY
+        self._was_refuted = is_refuted
+        if not is_refuted:
+            self._sums += terms - self._sums / _MEMORY
         return self._fault(self._sums, clues.stale_variance)
 
     @staticmethod
@@ -130,17 +135,20 @@ class _SteadyErrors:
     def _fault(sums: np.ndarray, stale_variance: float) -> _Fault | None:
         # Only the part of an error that is beyond doubt counts.
         deviations = (sums[2:] + 1) ** -0.5
-        amplitudes, phases = np.maximum(abs(sums[:2]) * deviations**2 - _SIGMAS * deviations, 0)
+        errors = sums[:2] * deviations**2
+        amplitudes = np.maximum(abs(errors[0]) - _SIGMAS * deviations[0], 0)
         worst = int(amplitudes.argmax())
         if (
             amplitudes[worst] > 0.5
             and sums[0, worst] < 0
             and np.sum(amplitudes > amplitudes[worst] / 2) == 1
         ):
-            left = 1 + sums[0, worst] * deviations[0, worst] ** 2
+            left = 1 + errors[0, worst]
             return "inverted" if left < -0.5 else "dead" if left < 0.25 else "gain", worst, -1
         # A path's gain and direction take up two antennas' phases. An echo ripples amplitudes too.
-        phase_power = phases @ phases
+        phases = errors[1]
+        doubt = (_SIGMAS + len(phases) ** 0.5 / 2) * deviations[1].mean()
+        phase_power = max(np.linalg.norm(phases) - doubt, 0) ** 2
         if (
             phase_power > stale_variance * max(len(phases) - 2, 1)
             and phase_power > 2 * amplitudes @ amplitudes
