@@ -21,7 +21,7 @@ def effort(tart: Path) -> Iterator[Row]:
     if tart.is_dir():
         scenes[TART] = cases.tart_estimator(onebit, tart), cases.tart_frames(tart)
     for name, (estimator, frames) in scenes.items():
-        terms, counts = estimator._idle_workspaces[0].contest.observation.reduction.terms, []
+        terms, counts = estimator._engine.idle_workspaces[0].contest.observation.reduction.terms, []
         for frame in frames:
             estimator.estimate(frame)
             counts.append((terms["passes"][0], terms["steps"][0]))

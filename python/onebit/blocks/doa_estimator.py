@@ -10,7 +10,8 @@ from ..formats.files import PathLike
 from ..model.array import Array
 from ..model.checks import whole_number
 from ..model.quantizer import ONE_BIT, Quantizer
-from ..reception.receiver import Reception, receive
+from ..reception.locked import LockedEstimator
+from ..reception.receiver import Reception, for_stream, receive
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
 from .runtime.estimator_sink import LEAST_BACKLOG, EstimatorSink
@@ -20,7 +21,7 @@ from .runtime.ports import resolve_array, resolve_pilots
 _BURST_BACKLOG = 64
 
 
-class doa_estimator(EstimatorSink[Estimator]):
+class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
     """Estimates each frame of a stream.
 
     Input: the samples. With `power_input`, one more input: the quantizer's power output.
@@ -98,7 +99,9 @@ class doa_estimator(EstimatorSink[Estimator]):
         super().__init__(
             "doa_estimator",
             array,
-            build,
+            lambda **changes: for_stream(
+                build(**changes), self._front_end, sync, max_carrier_offset
+            ),
             self._front_end.framer,
             pilots.shape[1],
             backlog=_BURST_BACKLOG if sync == "burst" else LEAST_BACKLOG,
@@ -117,5 +120,7 @@ class doa_estimator(EstimatorSink[Estimator]):
         """Switch between "refined" and "paper" from the next frame on."""
         self._rebuild(method=method)
 
-    def receive(self, estimator: Estimator, frames: list[Frame]) -> list[Reception]:
+    def receive(
+        self, estimator: Estimator | LockedEstimator, frames: list[Frame]
+    ) -> list[Reception]:
         return receive(estimator, self._front_end, frames, threads=1)

@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,17 +18,18 @@ from ..aperture.geometry import analyse_array
 from ..aperture.lobes import has_grating_lobes
 from ..model.array import Array, as_array
 from ..model.checks import one_of, positive_number, real_number, whole_number
+from ..model.delays import checked_max_delay
 from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
 from .diagnosis.broken_antenna import name_fault
-from .observation.pilot_table import tabulate_pilots
+from .engine import Engine
+from .observation.delay_grid import DelayGrid
+from .observation.pilot_table import PilotTable, tabulate_pilots
 from .observation.samples import Converter
 from .paper import PaperMethod
 from .refined import estimate_frames
-from .report import as_estimates, new_reports
 from .selection.criteria import new_criteria
-from .workspace import Workspace, new_workspace, with_pilots
 
 METHODS = ("refined", "paper")
 SOLVERS = ("newton", "ml", "root_music", "esprit")
@@ -41,8 +42,8 @@ class Estimator:
     """Finds how many paths a frame holds, from where, and with what gains.
 
     A frame is `Q(pilots.T @ channel.T + noise)`, of shape `(snapshots, antennas)`, where each
-    column of the channel is a sum of plane waves. Kernels are ready when the constructor returns.
-    One Estimator may serve several threads.
+    column of the channel is a sum of plane waves, which with `max_delay` have each their own delay.
+    Kernels are ready when the constructor returns. One Estimator may serve several threads.
 
     Args:
         array: the antennas, with their calibration as gains.
@@ -55,6 +56,8 @@ class Estimator:
         elevation_deg: a number fixes the elevation of every path.
         calibration_error_deg: the RMS error to expect in the antennas' gains. A path that such
             errors could have made is not reported.
+        max_delay: paths may be from 0 to this many samples late, in pilots that repeat or have a
+            cyclic prefix. None is 0; or in a `Receiver` with sync, a default that suits the pilots.
     """
 
     def __init__(
@@ -68,6 +71,7 @@ class Estimator:
         false_alarm: float = 1e-3,
         elevation_deg: float | None = None,
         calibration_error_deg: float = 3.0,
+        max_delay: float | None = None,
     ) -> None:
         self._array, self._pilots = as_array(array), as_pilots(pilots)
         self._quantizer = as_quantizer(quantizer)
@@ -75,6 +79,10 @@ class Estimator:
             noise_variance = positive_number("noise_variance", noise_variance)
         if elevation_deg is not None:
             elevation_deg = real_number("elevation_deg", elevation_deg, -89, 89)
+        if max_delay is not None:
+            max_delay = checked_max_delay(self._pilots, max_delay)
+        if max_delay and method == "paper":
+            raise ValueError('max_delay needs method="refined": the paper\'s method has no delays')
         self._options: dict[str, Any] = {
             "method": one_of("method", method, METHODS),
             "doa": one_of("doa", doa, SOLVERS),
@@ -84,6 +92,7 @@ class Estimator:
             "calibration_error_deg": real_number(
                 "calibration_error_deg", calibration_error_deg, 0, 30
             ),
+            "max_delay": max_delay,
         }
         self._shape = (self._pilots.shape[1], len(array))
         if math.prod(self._shape) > MAX_FRAME_SAMPLES:
@@ -94,26 +103,19 @@ class Estimator:
 
         self._geometry = analyse_array(array, elevation_deg)
         self._warn_of_geometry()
-        self._table = tabulate_pilots(self._pilots)
         self._converter = Converter(
             quantizer.bits or 0, quantizer.step, noise_variance or 0.0, array.gains != 0
         )
-        self._criteria = new_criteria(
-            self._geometry.manifold,
-            len(self._pilots),
-            self._options["false_alarm"],
-            self._options["calibration_error_deg"],
-        )
-        self._idle_workspaces: list[Workspace] = []
-        self._idle_workspaces.append(self._borrow_workspace())
-        examples = self._arguments(
-            np.zeros((0, *self._shape), np.complex64), np.zeros(0), self._idle_workspaces[0]
-        )
-        self._kernel: Callable[..., None] = (
-            PaperMethod(self._geometry, doa, *examples)
+        self._compile: Callable[..., Callable[..., None]] = (
+            partial(PaperMethod, self._geometry, doa)
             if method == "paper"
-            else estimate_frames.compile(*examples)
+            else estimate_frames.compile
         )
+        if max_delay:
+            grid = DelayGrid(self._pilots, 0.0, max_delay, is_cyclic=True, has_carrier=False)
+            self._engine = self._new_engine(grid.table, grid.length)
+        else:
+            self._engine = self._new_engine(tabulate_pilots(self._pilots))
 
     @property
     def array(self) -> Array:
@@ -184,12 +186,20 @@ class Estimator:
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimator, (self._array, self._pilots, self._quantizer, *self._options.values())
 
-    def _with_pilots(self, pilots: np.ndarray) -> Estimator:
-        """A cheap twin for one frame's pilots, which synchronisation has picked and shifted."""
-        twin = object.__new__(Estimator)
-        vars(twin).update(vars(self))
-        twin._pilots, twin._table = pilots, tabulate_pilots(pilots)
-        return twin
+    def _new_engine(self, table: PilotTable, delays: float = 0.0) -> Engine:
+        """`delays` is their range, as `DelayGrid.length`."""
+        criteria = new_criteria(
+            self._geometry.manifold,
+            len(table.amplitude),
+            self._options["false_alarm"],
+            self._options["calibration_error_deg"],
+            delays,
+        )
+        engine = Engine(
+            self._geometry, table, self._shape[0], self._converter, criteria, self._compile
+        )
+        self._compile = lambda *_: engine.kernel
+        return engine
 
     def _warn_of_geometry(self) -> None:
         manifold, doa = self._geometry.manifold, self._options["doa"]
@@ -223,33 +233,15 @@ class Estimator:
             return frame.astype(np.complex64, order="C")
 
     def _run(self, frames: np.ndarray, powers: np.ndarray) -> list[Estimate]:
-        work = self._borrow_workspace()
-        arguments = self._arguments(frames, powers, work)
-        self._kernel(*arguments)
-        self._idle_workspaces.append(work)
-        estimates = as_estimates(arguments[-1], self._criteria.errors.stale)
+        return self._name_faults(self._engine.run(frames, powers), frames)
+
+    def _name_faults(self, estimates: list[Estimate], frames: np.ndarray) -> list[Estimate]:
         for index, estimate in enumerate(estimates):
             if estimate.fault == "gain":
                 estimates[index] = name_fault(
                     estimate, frames[index], self._array, self._pilots, self._quantizer
                 )
         return estimates
-
-    def _arguments(
-        self, frames: np.ndarray, powers: np.ndarray, work: Workspace
-    ) -> tuple[Any, ...]:
-        reports = new_reports(len(frames), len(work.best.paths), self._shape[1], self._table.size)
-        return frames, powers, work, reports
-
-    def _borrow_workspace(self) -> Workspace:
-        """Thread-local storage would not do: GNU Radio's threads lose theirs after every call."""
-        with suppress(IndexError):
-            work = self._idle_workspaces.pop()
-            if len(work.gamp.free) == self._table.size:
-                return with_pilots(work, self._table)
-        return new_workspace(
-            self._geometry, self._table, self._shape[0], self._converter, self._criteria
-        )
 
 
 def _as_power(power: object) -> float:

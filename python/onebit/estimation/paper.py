@@ -101,7 +101,7 @@ def _find_columns(
     for p in range(pilots.size):
         if gamp.free[p]:
             direction, _ = strongest(manifold, search, gamp.channel, p, _NEWTON_TOLERANCE)
-            add_path(work.best, p, p, 0j, direction)
+            add_path(work.best, p, 0j, direction)
     return True
 
 
@@ -130,9 +130,19 @@ def _finish(frames: np.ndarray, powers: np.ndarray, workspace: Workspace, report
         explained += power_of(path.gain)
         _set_covariance(manifold, current, k)
     fold_aliases(manifold, current)
+    state.energy = fitted * antennas
 
     level = level_size(facts, state.sharpness, fitted, power, converter.noise_variance)
-    report(manifold, pilots, current, gamp.channel, level, reports, 0)
+    report(
+        manifold,
+        pilots,
+        contest.observation.samples.snapshots,
+        current,
+        gamp.channel,
+        level,
+        reports,
+        0,
+    )
     summary = reports.summary[0]
     summary.fit = min(explained / fitted, 1.0) if fitted > 0 else 1.0
     summary.bad_antenna = facts.stuck

@@ -31,10 +31,6 @@ def estimate_frames(
         for kind in range(KINDS):
             reports.clues[index, kind] = work.rivals.clues[kind]
         allow_for_scatter(residual, best)
-        fold_aliases(manifold, best)
-        set_status(
-            manifold, contest.criteria, observation, best, residual, work.rivals.clues, summary
-        )
         fitted_power = estimate_channel(
             manifold,
             observation,
@@ -44,9 +40,13 @@ def estimate_frames(
             best,
             work.channel,
         )
+        fold_aliases(manifold, best)
+        set_status(
+            manifold, contest.criteria, observation, best, residual, work.rivals.clues, summary
+        )
 
         sharpness = best.state[0].sharpness
         level = level_size(
             samples.facts[0], sharpness, fitted_power, power, converter.noise_variance
         )
-        report(manifold, pilots, best, work.channel, level, reports, index)
+        report(manifold, pilots, samples.snapshots, best, work.channel, level, reports, index)

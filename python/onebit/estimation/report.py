@@ -20,6 +20,9 @@ from .observation.samples import SIGNS, Converter, Samples, load_frame
 # By kind. What is wrong with a broken antenna is then read from its samples.
 _FAULTS = ("gain", "swapped", "phases", "none")
 
+# Delays within this many deviations of each other tie.
+_TIE = 2.5
+
 _SUMMARY = np.dtype(
     [
         ("count", "i8"),
@@ -39,8 +42,8 @@ class Reports(NamedTuple):
     """The results of several frames, along the first axis."""
 
     summary: np.ndarray
-    pilot: np.ndarray
-    angles: np.ndarray  # azimuth, elevation, their deviations and a row of zeros, by path
+    pilot: np.ndarray  # by path: its pilot, and whether it is direct
+    angles: np.ndarray  # azimuth, elevation, their deviations, carrier, delay and its deviation
     gain: np.ndarray
     channel: np.ndarray
     clues: np.ndarray
@@ -50,8 +53,8 @@ class Reports(NamedTuple):
 def new_reports(frames: int, capacity: int, antennas: int, pilots: int) -> Reports:
     return Reports(
         np.zeros(frames, _SUMMARY),
-        np.zeros((frames, capacity), np.int64),
-        np.zeros((frames, 6, capacity)),
+        np.zeros((frames, 2, capacity), np.int64),
+        np.zeros((frames, 7, capacity)),
         np.zeros((frames, capacity), complex),
         np.zeros((frames, antennas, pilots), np.complex64),
         np.zeros((frames, KINDS), CLUE),
@@ -63,12 +66,12 @@ def as_estimates(reports: Reports, stale_variance: float) -> list[Estimate]:
     estimates = []
     for index, summary in enumerate(reports.summary.tolist()):
         count, absolute, snr_db, fit, bad_antenna, status, fault, swapped_with = summary
-        azimuth, elevation, azimuth_std, elevation_std, carrier, delay = reports.angles[
+        azimuth, elevation, azimuth_std, elevation_std, carrier, delay, delay_std = reports.angles[
             index, :, :count
         ]
         estimates.append(
             Estimate(
-                reports.pilot[index, :count],
+                reports.pilot[index, 0, :count],
                 azimuth,
                 elevation,
                 azimuth_std,
@@ -84,6 +87,8 @@ def as_estimates(reports: Reports, stale_variance: float) -> list[Estimate]:
                 STATUSES[status],
                 _FAULTS[fault],
                 swapped_with,
+                delay_std,
+                reports.pilot[index, 1, :count],
                 Clues(reports.clues[index], reports.errors[index], stale_variance),
             )
         )
@@ -128,6 +133,7 @@ def level_size(
 def report(
     manifold: Manifold,
     pilots: PilotTable,
+    snapshots: int,
     hypothesis: Hypothesis,
     channel: np.ndarray,
     level: float,
@@ -140,16 +146,12 @@ def report(
     summary.count, summary.absolute = count, level > 0
     unit = level if level > 0 else per_noise
 
-    signal = 0.0
-    for p in range(pilots.size):
+    for p in range(len(pilots.amplitude)):
         scale = unit / pilots.amplitude[p]
         for m in range(manifold.antennas):
-            value = entry(channel, p, m)
-            reports.channel[index, m, p] = scale * value
-            signal += power_of(value)
-    summary.snr_db = max(
-        10 * math.log10(signal * per_noise**2 / manifold.antennas + 1e-300), NO_SIGNAL_DB
-    )
+            reports.channel[index, m, p] = scale * entry(channel, p, m)
+    snr = state.energy * per_noise**2 / manifold.antennas
+    summary.snr_db = max(10 * math.log10(snr + 1e-300), NO_SIGNAL_DB)
 
     mark_untried(hypothesis)
     for rank in range(count):
@@ -168,10 +170,40 @@ def report(
             out[1, rank], out[3, rank] = manifold.elevation_deg, 0.0
         elif manifold.rank == 1:
             out[0, rank], out[2, rank] = 0.0, 180.0
-        to_origin = cmath.exp(-2j * math.pi * dot3(manifold.centre, direction))
+        out[4, rank], out[5, rank] = path.carrier, path.delay
+        out[6, rank] = (
+            min(math.sqrt(path.delay_variance), snapshots)
+            if path.delay_variance >= 0
+            else snapshots
+        )
+        # From the array's centre and the frame's middle, to the origin and the first sample.
+        cycles = dot3(manifold.centre, direction) + path.carrier * (snapshots - 1) / 2
+        to_origin = cmath.rect(1.0, -2 * math.pi * cycles)
         scale = unit / (pilots.amplitude[path.pilot] * manifold.gain_rms)
-        reports.pilot[index, rank] = path.pilot
+        reports.pilot[index, 0, rank] = path.pilot
+        reports.pilot[index, 1, rank] = _direct_path(hypothesis, path.pilot) == best
         reports.gain[index, rank] = scale * to_origin * path.gain
+
+
+@kernel
+def _direct_path(hypothesis: Hypothesis, pilot: int) -> int:
+    """The earliest on a pilot; or the strongest of those whose error bars tie them with it."""
+    count, paths, earliest = hypothesis.state[0].count, hypothesis.paths, -1
+    for k in range(count):
+        if paths[k].pilot == pilot and (earliest < 0 or paths[k].delay < paths[earliest].delay):
+            earliest = k
+    best, first = earliest, paths[earliest]
+    for k in range(count):
+        ties = (paths[k].delay - first.delay) ** 2 <= _TIE**2 * (
+            paths[k].delay_variance + first.delay_variance
+        )
+        if (
+            paths[k].pilot == pilot
+            and ties
+            and power_of(paths[k].gain) > power_of(paths[best].gain)
+        ):
+            best = k
+    return best
 
 
 @kernel

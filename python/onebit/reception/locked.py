@@ -1,6 +1,7 @@
 """Estimating a synchronised frame.
 
-Signs cannot be delayed or derotated, so the samples stay as they are and the pilots move.
+Signs cannot be delayed or derotated, so the samples stay as they are and the pilots move. Sync
+proposes each pilot's delay and carrier once, and the fit refines them and finds the echoes.
 """
 
 from dataclasses import replace
@@ -8,51 +9,87 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimation.estimator import Estimator
+from ..estimation.observation.delay_grid import DelayGrid
+from ..estimation.observation.pilot_table import tabulate_pilots
+from ..model.delays import default_max_delay, nearest_alias
 from ..result.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
 from ..sync.frames import Frame, Lock
-from ..sync.matching import Matcher, prepare
+from ..sync.matching import Matcher
 
 _BAD_FRAMES = [STATUSES[code] for code in (NAN, ALL_ZERO, CONSTANT)]
-# Waveforms that overlap by this much spoil each other's carrier estimates.
-_ENTANGLED = 0.1
-# A path with less than this share of the strongest's power may be their leakage.
-_STRONG_SHARE = 0.15
 
 
-def estimate_locked(estimator: Estimator, matcher: Matcher, frame: Frame) -> Estimate:
-    """Estimate with the locked pilots alone, and number them as the full set does."""
-    channel = np.zeros((len(estimator.array), len(estimator.pilots)), np.complex64)
-    locks = frame.locks or [Lock(0, 0.0, 0.0)]
-    waveforms = matcher.waveforms(locks)
-    found = estimator._with_pilots(waveforms).estimate(frame.samples, frame.power)
-    if not frame.locks:
-        paths = {
-            key: value[:0] for key, value in vars(found).items() if getattr(value, "ndim", 0) == 1
-        }
-        status = found.status if found.status in _BAD_FRAMES else STATUSES[NO_LOCK]
-        return replace(found, **paths, channel=channel, snr_db=NO_SIGNAL_DB, fit=0.0, status=status)
+def max_delay_with_sync(estimator: Estimator) -> float:
+    given = estimator._options["max_delay"]
+    return default_max_delay(estimator.pilots) if given is None else given
 
-    if found.num_paths > 1 and _are_entangled(waveforms):
-        # Directions tell such transmitters apart where their waveforms cannot.
-        samples = prepare(frame.samples, estimator.quantizer)
-        locks = matcher.polish_in_beams(samples, locks, _main_directions(estimator, found))
-        found = estimator._with_pilots(matcher.waveforms(locks)).estimate(
-            frame.samples, frame.power
+
+class LockedEstimator:
+    """An Estimator for the frames of one kind of sync. It may serve several threads."""
+
+    def __init__(
+        self, estimator: Estimator, matcher: Matcher, is_burst: bool, has_carrier: bool
+    ) -> None:
+        self.estimator, self._matcher, self._is_burst = estimator, matcher, is_burst
+        self._grid = None
+        if estimator._options["method"] == "refined":
+            after = max_delay_with_sync(estimator)
+            # The strongest arrival may be an echo, so look as far ahead as the pilots allow.
+            before = min(after, nearest_alias(estimator.pilots)[0] - 1 - after) if after else 0.0
+            self._grid = DelayGrid(estimator.pilots, before, after, not is_burst, has_carrier)
+            self._engine = estimator._new_engine(self._grid.table, self._grid.length)
+
+    def estimate(self, frame: Frame) -> tuple[int, Estimate]:
+        """The frame's offset, which for a burst is that of its earliest path, and its Estimate."""
+        samples = self.estimator._as_frame(frame.samples)[None]
+        power, locks = np.array([frame.power or 0.0]), frame.locks or [Lock(0, 0.0, 0.0)]
+        if self._grid:
+            (found,) = self._engine.run(samples, power, self._grid.around(locks))
+        else:
+            found = self._take_as_proposed(samples, power, locks)
+        if not frame.locks:
+            return frame.offset, _without_paths(found)
+        (found,) = self.estimator._name_faults([found], samples)
+        shift = round(found.delay.min()) if self._is_burst and found.num_paths else 0
+        shift = max(shift, -frame.offset)
+        return frame.offset + shift, _counted_from(found, shift) if shift else found
+
+    def _take_as_proposed(
+        self, samples: np.ndarray, power: np.ndarray, locks: list[Lock]
+    ) -> Estimate:
+        """The paper's method has no delays, so its pilots are the locked ones as they arrive."""
+        table = tabulate_pilots(self._matcher.waveforms(locks))
+        (found,) = self.estimator._new_engine(table).run(samples, power)
+        pilot, delay, carrier = map(np.array, zip(*locks, strict=True))
+        channel = np.zeros((len(self.estimator.array), len(self.estimator.pilots)), np.complex64)
+        channel[:, pilot], rows = found.channel, found.pilot
+        return replace(
+            found,
+            pilot=pilot[rows],
+            delay=delay[rows],
+            carrier_offset=carrier[rows],
+            channel=channel,
         )
-    pilot, delay, carrier = map(np.array, zip(*locks, strict=True))
-    channel[:, pilot], rows = found.channel, found.pilot
+
+
+def _without_paths(found: Estimate) -> Estimate:
+    paths = {key: value[:0] for key, value in vars(found).items() if getattr(value, "ndim", 0) == 1}
+    status = found.status if found.status in _BAD_FRAMES else STATUSES[NO_LOCK]
     return replace(
-        found, pilot=pilot[rows], delay=delay[rows], carrier_offset=carrier[rows], channel=channel
+        found,
+        **paths,
+        channel=0 * found.channel,
+        snr_db=NO_SIGNAL_DB,
+        fit=0.0,
+        status=status,
+        fault="none",
+        bad_antenna=-1,
     )
 
 
-def _are_entangled(waveforms: np.ndarray) -> bool:
-    unit = waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)
-    return bool(np.triu(abs(unit @ unit.conj().T) ** 2, 1).max() > _ENTANGLED)
-
-
-def _main_directions(estimator: Estimator, found: Estimate) -> dict[int, np.ndarray]:
-    """The steering vector of each strong pilot's strongest path."""
-    strong = abs(found.gain) ** 2 >= _STRONG_SHARE * abs(found.gain[0]) ** 2
-    steering = estimator.array.steering(found.azimuth_deg[strong], found.elevation_deg[strong])
-    return dict(zip(found.pilot[strong][::-1].tolist(), steering[::-1], strict=True))
+def _counted_from(found: Estimate, shift: int) -> Estimate:
+    """With delays and the carriers' phases counted from a sample this much later."""
+    turns = np.exp(2j * np.pi * found.carrier_offset * shift)
+    channel = found.channel.copy()
+    channel[:, found.pilot] = found.channel[:, found.pilot] * turns
+    return replace(found, delay=found.delay - shift, gain=found.gain * turns, channel=channel)

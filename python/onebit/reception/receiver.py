@@ -10,7 +10,7 @@ from ..estimation.estimator import Estimator
 from ..result.estimate import Estimate
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
-from .locked import estimate_locked
+from .locked import LockedEstimator
 from .pooling import FaultPool
 from .stream_status import with_stream_status
 
@@ -49,7 +49,6 @@ class Receiver:
             raise ValueError(
                 f"estimator must be an onebit.Estimator, got {type(estimator).__name__}"
             )
-        self._estimator, self._pool = estimator, FaultPool()
         self._front_end = FrontEnd(
             estimator.pilots,
             len(estimator.array),
@@ -59,6 +58,8 @@ class Receiver:
             dither,
             seed,
         )
+        self._estimator = for_stream(estimator, self._front_end, sync, max_carrier_offset)
+        self._pool = FaultPool()
 
     def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Reception]:
         """Take the next `(snapshots, antennas)`, and perhaps each snapshot's mean |sample|²."""
@@ -90,16 +91,27 @@ class Receiver:
         ]
 
 
+def for_stream(
+    estimator: Estimator, front_end: FrontEnd, sync: str | None, max_carrier_offset: float
+) -> Estimator | LockedEstimator:
+    """What estimates a front end's frames."""
+    if front_end.matcher is None:
+        return estimator
+    return LockedEstimator(estimator, front_end.matcher, sync == "burst", max_carrier_offset > 0)
+
+
 def receive(
-    estimator: Estimator, front_end: FrontEnd, frames: Sequence[Frame], threads: int | None
+    estimator: Estimator | LockedEstimator,
+    front_end: FrontEnd,
+    frames: Sequence[Frame],
+    threads: int | None,
 ) -> list[Reception]:
     for frame in frames:
         front_end.prepare(frame)
         # A negative power is a bad value in the stream, which must not stop it.
         frame.power = np.nan if (frame.power or 0) < 0 else frame.power
-    if front_end.matcher:
-        estimates = [estimate_locked(estimator, front_end.matcher, frame) for frame in frames]
-    else:
-        samples, powers = [frame.samples for frame in frames], [frame.power for frame in frames]
-        estimates = estimator.estimate_many(samples, powers, threads)
+    if isinstance(estimator, LockedEstimator):
+        return [Reception(frame.number, *estimator.estimate(frame)) for frame in frames]
+    samples, powers = [frame.samples for frame in frames], [frame.power for frame in frames]
+    estimates = estimator.estimate_many(samples, powers, threads)
     return [Reception(f.number, f.offset, e) for f, e in zip(frames, estimates, strict=True)]

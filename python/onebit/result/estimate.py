@@ -33,8 +33,8 @@ class Estimate:
         elevation_std_deg: likewise; 0 where the elevation is not estimated.
         gain: complex, at the origin.
         carrier_offset: of each path's transmitter, in cycles a sample; 0 unless synchronised.
-        delay: of each path's pilot after the frame's start, in samples; 0 unless synchronised.
-        channel: `(antennas, pilots)`, zero for an unused pilot.
+        delay: of each path after the frame's start, in samples; 0 without sync or `max_delay`.
+        channel: `(antennas, pilots)`, summed over delays; zero for an unused pilot.
         gain_scale: "absolute", or "noise" where gains and channel are in noise amplitudes.
         snr_db: all paths together, per antenna and snapshot; -100 without a signal.
         fit: the share of the pilots' received energy that the paths explain, from 0 to 1.
@@ -43,6 +43,8 @@ class Estimate:
         fault: what is wrong with the receivers, or may be if the status is "undecided": "none",
             "dead", "late", "inverted", "iq_swapped", "gain", "swapped" or "phases".
         swapped_with: the antenna whose cable is exchanged with `bad_antenna`'s, or -1.
+        delay_std: standard deviation; 0 where the delay is not estimated.
+        direct: 1 for the earliest path on its pilot, or the strongest of those that tie; else 0.
     """
 
     pilot: np.ndarray
@@ -61,7 +63,15 @@ class Estimate:
     status: str
     fault: str = "none"
     swapped_with: int = -1
+    delay_std: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    direct: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     _clues: Clues | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if len(self.direct) != len(self.pilot):
+            direct = np.zeros(len(self.pilot), int)
+            direct[np.unique(self.pilot, return_index=True)[1]] = 1
+            vars(self).update(delay_std=np.zeros(len(direct)), direct=direct)
 
     @property
     def num_paths(self) -> int:

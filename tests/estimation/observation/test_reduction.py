@@ -16,7 +16,7 @@ def expand(frame, converter, pilots, samples, channel, shift, gradient, reduced)
     load_frame(frame, converter, False, samples)
     reduction.begin(pilots, samples, False, reduced)
     for pilot in range(pilots.size):
-        reduction.open_slot(pilots, reduced, pilot)
+        reduction.open_slot(pilots, reduced, pilot, samples.snapshots)
     reduction.reduce(samples, channel, 1.0, 0.0, reduced)
     return reduction.extrapolate(reduced, shift, 0.0, gradient)[0]
 
@@ -65,7 +65,7 @@ def test_error_bars_are_those_of_generalised_least_squares():
     pilots, errors = qpsk(rng, 1, snapshots), np.exp(0.05j * rng.normal(size=antennas))
     estimator = Estimator(Array.ula(antennas), pilots, Quantizer(None), noise_variance=1.0)
     found = estimator.estimate(line_frame(rng, antennas, pilots, [(0, 20, 0.5)], errors))
-    variance = estimator._idle_workspaces[0].best.state["phase_variance"][0]
+    variance = estimator._engine.idle_workspaces[0].best.state["phase_variance"][0]
     variance += 1 / (2 * snapshots * abs(found.gain[0]) ** 2)
     slope = np.unwrap(np.angle(line_wave(antennas, 20.001) / line_wave(antennas, 20))) / 0.001
     expected = np.sqrt(variance / np.sum((slope - slope.mean()) ** 2))
@@ -77,7 +77,7 @@ def test_a_long_frame_is_gone_over_only_a_few_times(paths):
     rng = np.random.default_rng(2)
     pilots = qpsk(rng, 4, 8192)
     estimator = Estimator(Array.ula(5), pilots)
-    terms, passes = estimator._idle_workspaces[0].contest.observation.reduction.terms, []
+    terms, passes = estimator._engine.idle_workspaces[0].contest.observation.reduction.terms, []
     for errors in np.exp(1j * np.radians(3) * rng.normal(size=(10, 5))):
         found = estimator.estimate(line_frame(rng, 5, pilots, paths, errors))
         assert found.num_paths == len(paths)

@@ -4,6 +4,7 @@ inputs -> Intake -> Overload -> framer -> Pace -> HeldFrames -> Helpers -> "esti
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
@@ -159,8 +160,11 @@ class EstimatorSink(Sink, Generic[_Estimator]):
     ) -> list[Result]:
         by_number = {frame.number: frame for frame in frames}
         return [
-            (by_number[number], with_stream_status(estimate, by_number[number], is_uncalibrated))
-            for number, _, estimate in self.receive(estimator, frames)
+            (
+                replace(by_number[number], offset=offset),
+                with_stream_status(estimate, by_number[number], is_uncalibrated),
+            )
+            for number, offset, estimate in self.receive(estimator, frames)
         ]
 
     def _send(self, results: list[Result]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...model.array import Array
+from ...model.pilots import delayed
 from ...model.quantizer import Quantizer
 from ...result.clues import BROKEN, FAULT_PRICE
 from ...result.estimate import Estimate
@@ -22,7 +23,11 @@ def name_fault(
     if antenna < 0 and estimate._clues:
         antenna = int(estimate._clues.faults[BROKEN]["antenna"])
     steering = array.steering(estimate.azimuth_deg, estimate.elevation_deg)[:, antenna]
-    expected = (estimate.gain * steering) @ pilots[estimate.pilot]
+    waveforms = [
+        delayed(pilots[p], d, True) for p, d in zip(estimate.pilot, estimate.delay, strict=True)
+    ]
+    turns = np.outer(estimate.carrier_offset, 2j * np.pi * np.arange(len(frame)))
+    expected = (estimate.gain * steering) @ (np.reshape(waveforms, turns.shape) * np.exp(turns))
     heard = quantizer(frame[:, antenna]).astype(complex)
     if (heard == heard[0]).all() or not expected.any():
         return replace(estimate, fault="dead")

@@ -1,12 +1,23 @@
 """The channel that is reported: the sum of the paths, and whatever scattering they leave."""
 
+import cmath
 import math
 
 import numpy as np
 
 from ...aperture.manifold import Manifold
 from ...numerics.compiler import kernel
-from ...numerics.linear import clear, clear_rows, copy, dot, entry, put, scale, set_entry
+from ...numerics.linear import (
+    accumulate,
+    clear,
+    clear_rows,
+    copy,
+    dot,
+    entry,
+    put,
+    scale,
+    set_entry,
+)
 from ...numerics.special import chi_square_limit, is_finite
 from ..fitting.hypothesis import BIAS, Hypothesis
 from ..fitting.prediction import Prediction
@@ -38,8 +49,14 @@ def estimate_channel(
     hypothesis: Hypothesis,
     channel: np.ndarray,
 ) -> float:
-    """Write the channel, and return the mean |z|² that goes with it."""
-    pilots = observation.pilots
+    """Write each pilot's channel, set its energy, and return the mean |z|² that goes with it."""
+    pilots, state = observation.pilots, hypothesis.state[0]
+    if pilots.timing.fitted > 0:
+        _sum_over_delays(observation, prediction, hypothesis, channel)
+        return (
+            state.energy + dot(hypothesis.antennas, BIAS, hypothesis.antennas, BIAS)
+        ) / manifold.antennas
+
     clear(channel)
     for p in range(pilots.size):
         if residual.columns[p].slot >= 0:
@@ -55,7 +72,22 @@ def estimate_channel(
         uncertain = _take_posterior_mean(
             manifold, observation, residual, misfits, gamp, hypothesis, channel
         )
+    state.energy = 0.0
+    for p in range(pilots.size):
+        state.energy += dot(channel, p, channel, p)
     return received_power(pilots, channel) / manifold.antennas + uncertain
+
+
+@kernel
+def _sum_over_delays(
+    observation: Observation, prediction: Prediction, hypothesis: Hypothesis, channel: np.ndarray
+) -> None:
+    """The channel at the carrier's own frequency, and at the frame's first sample."""
+    clear(channel)
+    for k in range(hypothesis.state[0].count):
+        path = hypothesis.paths[k]
+        back = cmath.rect(1.0, -math.pi * path.carrier * (observation.samples.snapshots - 1))
+        accumulate(channel, path.pilot, path.gain * back, prediction.waves, k)
 
 
 @kernel

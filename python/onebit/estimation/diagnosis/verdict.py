@@ -58,7 +58,10 @@ def set_status(
     is_poor, is_crowded = is_stale or is_fading, False
     for p in range(observation.pilots.size):
         column = residual.columns[p]
-        explained, unexplained = explained + column.energy, unexplained + column.excess
+        explained, unexplained = (
+            explained + column.energy,
+            unexplained + column.excess * (1.0 if column.paths else observation.pilots.share),
+        )
         error = _relative_error(column, facts.antennas)
         is_poor |= error > _UNLIKE_A_WAVE
         is_full = column.paths == criteria.paths_per_pilot > 1
@@ -144,6 +147,12 @@ def direction_status(manifold: Manifold, hypothesis: Hypothesis) -> int:
                 return AMBIGUOUS
         for j in range(hypothesis.state[0].count):
             gap = shifted(direction, -1.0, direction_of(paths[j]))
-            if j != k and paths[j].pilot == path.pilot and dot3(gap, gap) < margin * margin:
+            is_together = (path.delay - paths[j].delay) ** 2 <= _SIGMAS**2 * path.delay_variance
+            if (
+                j != k
+                and paths[j].column == path.column
+                and is_together
+                and dot3(gap, gap) < margin * margin
+            ):
                 status = UNRESOLVED
     return status

@@ -1,20 +1,23 @@
 """The Gauss-Newton equations of a hypothesis on the reduction, and their solution.
 
-The parameters are each path's Re gain, Im gain and direction; then Re and Im of each foreign
-wave's gain in each slot; then, where levels tell of the noise, a stretch of 1/σ.
+The parameters are each path's Re gain, Im gain, direction, and perhaps delay and carrier; then Re
+and Im of each foreign wave's gain in each slot; then,
+where levels tell of the noise, a stretch of 1/σ.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...aperture.manifold import Manifold, differentiate, tangents
-from ...numerics.compiler import kernel
+from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import LANES, aligned_zeros, load, padded, store
 from ...numerics.linear import cholesky, clear, clear_rows, dot, put, solve
 from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
 from ..observation.reduction import Reduction, weigh
+from .anchors import first_on_pilot
 from .hypothesis import TRUST, Hypothesis, direction_of
 from .nuisance import (
     FIRST_PARAMETER,
@@ -28,6 +31,11 @@ from .nuisance import (
     project,
 )
 from .prediction import Prediction, foreign_waves, through_receivers
+
+# Ties two parameters to within this share of their own precision.
+_STIFF = 1e4
+# The prior of a chirp's fractional delay: Student's, this steep and this many samples wide.
+_WHOLE_DELAY_ODDS, _WHOLE_DELAY_WIDTH = 2.0, 0.05
 
 
 class Equations(NamedTuple):
@@ -44,7 +52,7 @@ class Equations(NamedTuple):
 def new_equations(manifold: Manifold, capacity: int, slots: int) -> Equations:
     waves = min(MOST_WAVES, manifold.antennas - 1)
     size, width = (
-        capacity * (2 + manifold.freedom) + 2 * waves * slots + 1,
+        capacity * (4 + manifold.freedom) + 2 * waves * slots + 1,
         padded(manifold.antennas),
     )
     return Equations(
@@ -59,6 +67,11 @@ def new_equations(manifold: Manifold, capacity: int, slots: int) -> Equations:
     )
 
 
+@inline
+def path_parameters(manifold: Manifold, observation: Observation) -> int:
+    return 2 + manifold.freedom + observation.pilots.timing.fitted
+
+
 @kernel
 def newton_step(
     manifold: Manifold,
@@ -71,7 +84,7 @@ def newton_step(
     """Find the step from a hypothesis and its prediction. Return the fall in cost it promises."""
     reduction, nuisance = observation.reduction, equations.nuisance
     hessian, slope, step = equations.hessian, equations.slope, equations.step
-    rows = _differentiate_paths(manifold, hypothesis, prediction, equations)
+    rows = _differentiate_paths(manifold, observation, hypothesis, prediction, equations)
     _add_likelihood(
         reduction,
         prediction,
@@ -110,10 +123,18 @@ def newton_step(
 
 @kernel
 def _differentiate_paths(
-    manifold: Manifold, hypothesis: Hypothesis, prediction: Prediction, equations: Equations
+    manifold: Manifold,
+    observation: Observation,
+    hypothesis: Hypothesis,
+    prediction: Prediction,
+    equations: Equations,
 ) -> int:
     """Fill in their rows, and start their equations with the channel's prior."""
-    jacobian, per_path, count = equations.jacobian, 2 + manifold.freedom, hypothesis.state[0].count
+    jacobian, per_path, count = (
+        equations.jacobian,
+        path_parameters(manifold, observation),
+        hypothesis.state[0].count,
+    )
     ridge = hypothesis.state[0].channel_ridge
     for k in range(count):
         path, first = hypothesis.paths[k], k * per_path
@@ -123,10 +144,12 @@ def _differentiate_paths(
         for way in range(manifold.freedom):
             differentiate(manifold, ways[way], path.gain, jacobian, first, first + 2 + way)
         for i in range(first, first + per_path):
-            equations.slot[i] = path.slot
-            equations.slope[i] = -ridge * dot(jacobian, i, prediction.paths, path.slot)
+            slot = equations.slot[i] = path.slot + max(i - first - 1 - manifold.freedom, 0)
+            if slot != path.slot:
+                put(jacobian, i, path.gain, prediction.waves, k)
+            equations.slope[i] = -ridge * dot(jacobian, i, prediction.paths, slot)
             for j in range(i + 1):
-                is_linked = ridge > 0 and equations.slot[j] == path.slot
+                is_linked = ridge > 0 and equations.slot[j] == slot
                 equations.hessian[i, j] = (
                     ridge * dot(jacobian, i, jacobian, j) if is_linked else 0.0
                 )
@@ -176,14 +199,16 @@ def _add_priors(
     manifold: Manifold, observation: Observation, hypothesis: Hypothesis, equations: Equations
 ) -> int:
     """Return the number of rows."""
-    row = 0
+    row, per_path = 0, path_parameters(manifold, observation)
     for k in range(hypothesis.state[0].count):
         path = hypothesis.paths[k]
         _add_gain_prior(equations, row, path.gain, path.ridge)
-        for way in range(row + 2, row + 2 + manifold.freedom):
-            # A direction is known beforehand to within its range, about 1.
+        for way in range(row + 2, row + per_path):
+            # A direction is known beforehand to within its range, and an offset to a radian.
             equations.hessian[way, way] += 1.0
-        row += 2 + manifold.freedom
+        row += per_path
+        if observation.pilots.timing.fitted == 2:
+            _add_timing_priors(observation, hypothesis, k, per_path, equations)
     for slot in range(observation.reduction.terms[0].slots):
         first, count = foreign_waves(observation, slot)
         for wave in range(count):
@@ -191,6 +216,43 @@ def _add_priors(
             _add_gain_prior(equations, row, gain, 1 / observation.noise.variance[first + wave])
             row += 2
     return row
+
+
+@kernel
+def _add_timing_priors(
+    observation: Observation, hypothesis: Hypothesis, k: int, per_path: int, equations: Equations
+) -> None:
+    """Tie a path's carrier to that of its pilot's first, and hold that one's delay if a chirp's."""
+    path, hessian = hypothesis.paths[k], equations.hessian
+    row, first = (k + 1) * per_path - 1, (first_on_pilot(hypothesis, path.pilot) + 1) * per_path - 1
+    if first != row:
+        stiffness = _STIFF * hessian[row, row]
+        hessian[row, row] += stiffness
+        hessian[first, first] += stiffness
+        hessian[row, first] -= stiffness
+    elif observation.pilots.timing.is_chirp[path.pilot]:
+        rms, fraction = (
+            observation.pilots.timing.rms[path.pilot],
+            path.delay - math.floor(path.delay + 0.5),
+        )
+        precision = 2 * _WHOLE_DELAY_ODDS / (_WHOLE_DELAY_WIDTH**2 + fraction * fraction)
+        equations.slope[row - 1] -= precision * fraction / rms
+        hessian[row - 1, row - 1] += precision / (rms * rms)
+
+
+@kernel
+def chirp_penalty(observation: Observation, hypothesis: Hypothesis) -> float:
+    """A chirp's delay passes for a carrier offset, so it is whole unless the frame insists."""
+    total = 0.0
+    for k in range(hypothesis.state[0].count if observation.pilots.timing.fitted == 2 else 0):
+        path = hypothesis.paths[k]
+        if (
+            observation.pilots.timing.is_chirp[path.pilot]
+            and first_on_pilot(hypothesis, path.pilot) == k
+        ):
+            fraction = (path.delay - math.floor(path.delay + 0.5)) / _WHOLE_DELAY_WIDTH
+            total += _WHOLE_DELAY_ODDS * math.log1p(fraction * fraction)
+    return total
 
 
 @kernel
@@ -202,9 +264,11 @@ def _add_gain_prior(equations: Equations, row: int, gain: complex, precision: fl
 
 
 @kernel
-def store_covariances(manifold: Manifold, equations: Equations, hypothesis: Hypothesis) -> None:
+def store_covariances(
+    manifold: Manifold, observation: Observation, equations: Equations, hypothesis: Hypothesis
+) -> None:
     """After `newton_step`: read each path's diagonal blocks of the inverse Hessian."""
-    per_path = 2 + manifold.freedom
+    per_path, timing = path_parameters(manifold, observation), observation.pilots.timing
     for k in range(hypothesis.state[0].count):
         path, row = hypothesis.paths[k], k * per_path
         real, mixed, imag = _inverse_block(equations, row, 2)
@@ -213,6 +277,9 @@ def store_covariances(manifold: Manifold, equations: Equations, hypothesis: Hypo
         path.strength = wald / 2 if wald > 0 else 0.0
         block = _inverse_block(equations, row + 2, manifold.freedom)
         path.variance_along, path.covariance, path.variance_across = block
+        if timing.fitted > 0:
+            path.delay_variance = _inverse_block(equations, row + 2 + manifold.freedom, 1)[0]
+            path.delay_variance /= timing.rms[path.pilot] ** 2
 
 
 @kernel

@@ -87,5 +87,5 @@ def _further_paths(hypothesis: Hypothesis) -> int:
     for k in range(count):
         lead = k if abs(paths[k].gain) > abs(paths[lead].gain) else lead
     for k in range(count):
-        further += paths[k].slot == paths[lead].slot
+        further += paths[k].column == paths[lead].column
     return max(further, 0)

@@ -13,7 +13,9 @@ from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
 from ..observation.reduction import reduce
 from ..observation.samples import CELLS, SIGNS
-from .equations import Equations, new_equations, newton_step
+from ..observation.timing import carrier_radians
+from .anchors import are_costs_comparable, first_on_pilot, move_anchors
+from .equations import Equations, chirp_penalty, new_equations, newton_step, path_parameters
 from .hypothesis import Hypothesis, assign, direction_of, has_errors, new_hypothesis, point
 from .nuisance import SLOPE, error_volume, fitted_unknowns, recover_step, seen_errors
 from .prediction import Prediction, foreign_waves, new_prediction, predict_channel, predict_cost
@@ -26,6 +28,8 @@ _CONVERGED = 0.01
 _PATIENCE = 12
 # The reduction is trusted while its error, in log-likelihood, is estimated at under this.
 _TRUSTED_ERROR = 0.6
+# A gradient that promises less than this adds little to a score.
+_FLAT = 1.0
 # Close paths could cancel each other with huge gains. They pay this, times their own power over
 # their sum's, in log-likelihood.
 _CANCELLING_COST = 0.05
@@ -66,6 +70,12 @@ def is_trusted(state: Any) -> bool:
     return reduction_error(state) < _TRUSTED_ERROR
 
 
+@inline
+def _is_near(observation: Observation, state: Any) -> bool:
+    """Echoes are sought in the last pass's gradient, so with delays that must be nearly flat."""
+    return is_trusted(state) and (observation.pilots.timing.fitted == 0 or state.curved < _FLAT)
+
+
 @kernel
 def fit(
     manifold: Manifold, observation: Observation, solver: Solver, hypothesis: Hypothesis
@@ -76,19 +86,22 @@ def fit(
     """
     state = hypothesis.state[0]
     _predict(manifold, observation, solver, hypothesis)
-    if not (state.is_rival or (observation.reduction.terms[0].is_complete and is_trusted(state))):
-        _expand(observation, solver, hypothesis)
+    if not (
+        state.is_rival
+        or (observation.reduction.terms[0].is_complete and _is_near(observation, state))
+    ):
+        _expand(manifold, observation, solver, hypothesis)
     for passes in range(_MOST_PASSES + 1):
         watches = not state.is_rival and passes < _MOST_PASSES
         if _climb(manifold, observation, solver, hypothesis, math.inf, watches):
             return
-        _expand(observation, solver, hypothesis)
-        for _ in range(_MOST_RETREATS):
-            if _objective(hypothesis) < solver.last_step[1] + _TRUSTED_ERROR:
+        _expand(manifold, observation, solver, hypothesis)
+        for _ in range(_MOST_RETREATS if are_costs_comparable(observation) else 0):
+            if _objective(observation, hypothesis) < solver.last_step[1] + _TRUSTED_ERROR:
                 break
             solver.last_step[0] *= _RETREAT
             _advance(manifold, observation, solver, hypothesis)
-            _expand(observation, solver, hypothesis)
+            _expand(manifold, observation, solver, hypothesis)
 
 
 @kernel
@@ -113,8 +126,13 @@ def _predict(
 
 
 @kernel
-def _expand(observation: Observation, solver: Solver, hypothesis: Hypothesis) -> None:
+def _expand(
+    manifold: Manifold, observation: Observation, solver: Solver, hypothesis: Hypothesis
+) -> None:
     channel, state = solver.prediction.channel, hypothesis.state[0]
+    if observation.pilots.timing.fitted > 0:
+        move_anchors(observation, hypothesis)
+        predict_channel(manifold, observation, hypothesis, solver.prediction)
     reduce(observation.samples, channel, state.sharpness, state.distance, observation.reduction)
     predict_cost(observation, hypothesis, solver.prediction)
 
@@ -145,15 +163,15 @@ def _climb(
             break
 
         assign(hypothesis, solver.origin)
-        last_step[0] = _safe_length(manifold, solver.equations, hypothesis, stretches)
-        last_step[1] = _objective(hypothesis)
+        last_step[0] = _safe_length(manifold, observation, solver.equations, hypothesis, stretches)
+        last_step[1] = _objective(observation, hypothesis)
         for retreat in range(_MOST_RETREATS + 1):
             _advance(manifold, observation, solver, hypothesis)
             is_stuck = retreat == _MOST_RETREATS
-            if _objective(hypothesis) < last_step[1]:
+            if _objective(observation, hypothesis) < last_step[1]:
                 break
             last_step[0] = last_step[0] * _RETREAT if retreat < _MOST_RETREATS - 1 else 0.0
-        if watches and not is_trusted(state):
+        if watches and not _is_near(observation, state):
             return False
     if has_errors(state):
         state.volume = error_volume(solver.equations.nuisance, hypothesis, manifold.freedom)
@@ -161,9 +179,11 @@ def _climb(
 
 
 @kernel
-def _objective(hypothesis: Hypothesis) -> float:
+def _objective(observation: Observation, hypothesis: Hypothesis) -> float:
     state = hypothesis.state[0]
-    total = state.cost + state.channel_ridge * state.energy / 2
+    total = (
+        state.cost + state.channel_ridge * state.energy / 2 + chirp_penalty(observation, hypothesis)
+    )
     for k in range(hypothesis.state[0].count):
         total += hypothesis.paths[k].ridge * power_of(hypothesis.paths[k].gain) / 2
     return total
@@ -185,20 +205,38 @@ def _set_ridges(
     for k in range(hypothesis.state[0].count):
         path = hypothesis.paths[k]
         power = dot(prediction.paths, path.slot, prediction.paths, path.slot) / manifold.antennas
-        path.ridge = ridge + 2 * _CANCELLING_COST / (power + 1e-12)
+        for j in range(state.count):
+            other = hypothesis.paths[j]
+            if other.column == path.column and other.slot != path.slot:
+                mixed = dot(prediction.paths, path.slot, prediction.paths, other.slot)
+                power += (
+                    2 * mixed + dot(prediction.paths, other.slot, prediction.paths, other.slot)
+                ) / manifold.antennas
+        path.ridge = ridge + 2 * _CANCELLING_COST / (max(power, 0.0) + 1e-12)
 
 
 @inline
 def _safe_length(
-    manifold: Manifold, equations: Equations, hypothesis: Hypothesis, stretches: bool
+    manifold: Manifold,
+    observation: Observation,
+    equations: Equations,
+    hypothesis: Hypothesis,
+    stretches: bool,
 ) -> float:
     """The share of the step that keeps every path on its lobe and 1/σ positive."""
-    per_path, step, size, excess = 2 + manifold.freedom, equations.step, equations.size[0], 1.0
+    per_path, step, size, excess = (
+        path_parameters(manifold, observation),
+        equations.step,
+        equations.size[0],
+        1.0,
+    )
     for k in range(hypothesis.state[0].count):
         ways, shift = tangents(manifold, direction_of(hypothesis.paths[k])), (0.0, 0.0, 0.0)
         for way in range(manifold.freedom):
             shift = shifted(shift, step[k * per_path + 2 + way], ways[way])
         excess = max(excess, phase_spread(manifold, shift) / LONGEST_STEP)
+        for row in range(k * per_path + 2 + manifold.freedom, (k + 1) * per_path):
+            excess = max(excess, abs(step[row]) / LONGEST_STEP)
     if stretches:
         excess = max(excess, -2 * step[size - 1])
     error_step = recover_step(equations.nuisance, fitted_unknowns(hypothesis), step, size)
@@ -212,7 +250,7 @@ def _advance(
     """Set the hypothesis to the origin plus a share of the step, and predict from it."""
     assign(solver.origin, hypothesis)
     state, equations, length = hypothesis.state[0], solver.equations, solver.last_step[0]
-    step, row = equations.step, 0
+    step, row, timing = equations.step, 0, observation.pilots.timing
     if length > 0:
         for k in range(state.count):
             path = hypothesis.paths[k]
@@ -221,7 +259,14 @@ def _advance(
             turn = length * min(1.0, math.sqrt(power_of(path.gain) / power_of(gain)))
             across = step[row + 3] if manifold.freedom == 2 else 0.0
             point(path, moved(manifold, direction_of(path), turn * step[row + 2], turn * across))
-            path.gain, row = gain, row + 2 + manifold.freedom
+            path.gain, row = gain, row + 2 + manifold.freedom + timing.fitted
+            if timing.fitted > 0:
+                path.delay += turn * step[row - timing.fitted] / timing.rms[path.pilot]
+            if timing.fitted > 1:
+                path.carrier += (
+                    turn * step[row - 1] / carrier_radians(observation.samples.snapshots)
+                )
+                path.carrier = hypothesis.paths[first_on_pilot(hypothesis, path.pilot)].carrier
         for slot in range(observation.reduction.terms[0].slots):
             for wave in range(foreign_waves(observation, slot)[1]):
                 hypothesis.foreign[slot * MOST_WAVES + wave] += length * complex(

@@ -23,7 +23,10 @@ ERROR, BIAS = range(2)
 _PATH = np.dtype(
     [
         ("pilot", "i8"),
+        ("column", "i8"),  # of the pilots' table: paths in one are told apart by direction alone
         ("slot", "i8"),
+        ("delay", "f8"),
+        ("carrier", "f8"),
         ("gain", "c16"),
         *((axis, "f8") for axis in "xyz"),  # the direction
         ("ridge", "f8"),  # the precision of the gain's prior
@@ -31,6 +34,7 @@ _PATH = np.dtype(
         ("variance_along", "f8"),
         ("variance_across", "f8"),
         ("covariance", "f8"),
+        ("delay_variance", "f8"),
         ("strength", "f8"),  # Wald's estimate of the log-likelihood that the path adds
         ("split_score", "f8"),  # the score test's estimate of what splitting the path would add
         ("split_angle", "f8"),  # between the best way to split and the first tangent
@@ -95,10 +99,11 @@ def point(path: Any, direction: Vector) -> None:
 
 @kernel
 def widen(path: Any, factor: float) -> None:
-    """Scale the covariance of a path's direction."""
+    """Scale the covariance of a path's direction and delay."""
     path.variance_along *= factor
     path.variance_across *= factor
     path.covariance *= factor
+    path.delay_variance *= factor
 
 
 @inline
@@ -138,12 +143,11 @@ def assign(source: Hypothesis, target: Hypothesis) -> None:
 
 
 @kernel
-def add_path(
-    hypothesis: Hypothesis, pilot: int, slot: int, gain: complex, direction: Vector
-) -> None:
+def add_path(hypothesis: Hypothesis, pilot: int, gain: complex, direction: Vector) -> None:
     state = hypothesis.state[0]
     path = hypothesis.paths[state.count]
-    path.pilot, path.slot, path.gain = pilot, slot, gain
+    path.pilot, path.column, path.slot, path.gain = pilot, pilot, pilot, gain
+    path.delay = path.carrier = path.delay_variance = 0.0
     path.tried, path.mirror_lead = False, np.inf
     point(path, direction)
     state.count += 1
@@ -157,20 +161,20 @@ def remove_path(hypothesis: Hypothesis, index: int) -> None:
 
 
 @kernel
-def remove_paths_on(hypothesis: Hypothesis, pilot: int) -> bool:
+def remove_paths_on(hypothesis: Hypothesis, column: int) -> bool:
     """Return whether there were any."""
     before = hypothesis.state[0].count
     for k in range(before - 1, -1, -1):
-        if hypothesis.paths[k].pilot == pilot:
+        if hypothesis.paths[k].column == column:
             remove_path(hypothesis, k)
     return hypothesis.state[0].count < before
 
 
 @kernel
-def paths_on(hypothesis: Hypothesis, pilot: int) -> int:
+def paths_on(hypothesis: Hypothesis, column: int) -> int:
     count = 0
     for k in range(hypothesis.state[0].count):
-        count += hypothesis.paths[k].pilot == pilot
+        count += hypothesis.paths[k].column == column
     return count
 
 

@@ -23,6 +23,7 @@ from ...numerics.special import phasor
 from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
 from ..observation.reduction import extrapolate, own_channel
+from .anchors import offsets
 from .hypothesis import AMPLITUDE, BIAS, PHASE, TRUST, Hypothesis, direction_of, has_errors
 
 
@@ -54,6 +55,9 @@ def predict_channel(
         path = hypothesis.paths[k]
         steer(manifold, direction_of(path), prediction.waves, k)
         accumulate(prediction.paths, path.slot, path.gain, prediction.waves, k)
+        for index in range(observation.pilots.timing.fitted):
+            gain = path.gain * offsets(observation, path)[index]
+            accumulate(prediction.paths, path.slot + 1 + index, gain, prediction.waves, k)
 
     _set_response(hypothesis, prediction.response)
     copy(prediction.paths, prediction.received, terms.slots)
@@ -71,17 +75,17 @@ def predict_channel(
     # An untrusted antenna takes the channel that suits it best, and is priced apart.
     for m in range(manifold.antennas if state.untrusted else 0):
         for slot in range(terms.slots if hypothesis.antennas[TRUST, m] == 0 else 0):
-            set_entry(prediction.channel, slot, m, own_channel(observation.reduction, slot, m)[0])
+            reduction = observation.reduction
+            leads = reduction.slots[slot].column >= 0
+            own = own_channel(reduction, slot, m)[0] if leads else entry(reduction.centre, slot, m)
+            set_entry(prediction.channel, slot, m, own)
 
 
 @kernel
 def foreign_waves(observation: Observation, slot: int) -> tuple[int, int]:
     """Where the foreign waves in a slot's band begin, and their number."""
-    pilot = observation.reduction.slot_pilot[slot]
-    if pilot == observation.pilots.size:
-        return 0, 0
-    band = observation.pilots.bands.of_pilot[pilot]
-    return band * MOST_WAVES, observation.noise.bands[band].waves
+    band = observation.reduction.slots[slot].band
+    return (band * MOST_WAVES, observation.noise.bands[band].waves) if band >= 0 else (0, 0)
 
 
 @kernel
@@ -144,6 +148,11 @@ def predict_cost(observation: Observation, hypothesis: Hypothesis, prediction: P
         cost += lane_sum(total) * prior_precision(hypothesis, row) / 2
     moved = math.sqrt(squares / (2 * len(observation.samples.live))) * terms.sharpness
     state.cost, state.distance = cost, abs(stretch) + (0.0 if terms.is_quadratic else moved)
+    # A path's slots are linear in its offsets, and miss their squares.
+    for k in range(state.count if observation.pilots.timing.fitted else 0):
+        delay, carrier = offsets(observation, hypothesis.paths[k])
+        size = math.sqrt(power_of(hypothesis.paths[k].gain)) * terms.sharpness
+        state.distance += (1 + size) * (delay * delay + carrier * carrier) / 2
 
 
 @kernel

@@ -112,7 +112,9 @@ def measure_noise(pilots: PilotTable, samples: Samples, reduction: Reduction, no
         changed |= band.waves > 0 or colour != 1
 
     lead = (
-        pilots.bands.of_pilot[min(reduction.slot_pilot[0], pilots.size - 1)] if terms.slots else 0
+        max(reduction.slots[int(terms.bias_slot == 0)].band, 0)
+        if terms.slots > (terms.bias_slot >= 0)
+        else 0
     )
     dispersion = noise.bands[lead].colour
     for index in range(bands):
@@ -274,9 +276,12 @@ def _without_pilots(
     multiply(noise.modes, MOST_WAVES, noise.balance, False)
     explained = taken = 0.0
     for p in range(pilots.size + 1):
-        if p == pilots.size or pilots.bands.of_pilot[p] == band:
-            explained += power_of(inner(noise.modes, MOST_WAVES, reduction.pilot_gradient, p))
-            taken += oversampling / snapshots
+        if p == pilots.size or pilots.columns[p].band == band:
+            share = 1.0 if p == pilots.size else pilots.share
+            explained += share * power_of(
+                inner(noise.modes, MOST_WAVES, reduction.pilot_gradient, p)
+            )
+            taken += share * oversampling / snapshots
     # With many more pilots, anything would seem to follow them.
     if taken > 0.6:
         return value

@@ -5,8 +5,9 @@ About a point of expansion h0, the cost of a channel h = h0 + δ is nearly
     cost - gradient . δ + δ' information δ / 2.
 
 The channel has one entry per antenna and *slot*, however long the frame is. A slot is a waveform
-in use: a pilot, or the DC bias. Antennas are independent, so the information links only the slots
-of one antenna. Where levels tell of the noise, a stretch s of 1/σ is one more variable.
+in use: a pilot, its derivative by delay or carrier, or the DC bias. Antennas are independent, so
+the information links only one antenna's slots. Where levels tell of the noise, a stretch s of 1/σ
+is one more variable.
 """
 
 import math
@@ -18,15 +19,20 @@ from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import LANES, aligned_zeros, flatten, lane_sum, load, padded, store, zero
 from ...numerics.linear import accumulate, clear, clear_rows, copy, dot, entry, put, scale
 from .likelihood import evaluate
-from .pilot_table import PilotTable
+from .pilot_table import PilotTable, write_columns
 from .samples import EXACT, SIGNS, Samples
 from .spreading import despread, four_sums, new_blocks, spread
+from .timing import write_waveform
 
 # The information takes no more than this many values, which limits the slots of huge arrays.
 _LARGEST_INFORMATION = 2**27
 # The information is kept while the point of expansion stays this near to where it was summed.
 _LONGEST_DRIFT = 0.06
 
+_SLOT = np.dtype(
+    [("column", "i8"), ("pilot", "i8"), ("band", "i8"), ("delay", "f8"), ("carrier", "f8")],
+    align=True,
+)
 _TERMS = np.dtype(
     [
         ("slots", "i8"),
@@ -54,33 +60,33 @@ _TERMS = np.dtype(
 
 
 class Reduction(NamedTuple):
-    slot_pilot: np.ndarray
+    slots: np.ndarray
     waveforms: np.ndarray  # blocks, per slot
     centre: np.ndarray  # planes, per slot: h0
     gradient: np.ndarray  # planes, per slot: d log p / dh
     cross: np.ndarray  # planes, per slot: d² cost / dh ds
     information: np.ndarray  # four rows per pair of slots: each antenna's 2 x 2 block
-    pilot_gradient: np.ndarray  # planes: the gradient for every pilot of the table
+    pilot_gradient: np.ndarray  # planes: the gradient for every column of the table
     antenna_information: np.ndarray  # on one real part of a waveform that has no slot
-    matched: np.ndarray  # planes, per pilot: the levels despread, in deviations of their noise
+    matched: np.ndarray  # planes, per column: the levels despread, in deviations of their noise
     products: np.ndarray
     terms: np.ndarray
 
 
-def new_reduction(pilots: int, paths: int, snapshots: int, antennas: int) -> Reduction:
+def new_reduction(columns: int, slots: int, snapshots: int, antennas: int) -> Reduction:
     width = padded(antennas)
-    slots = min(pilots, paths, math.isqrt(_LARGEST_INFORMATION // (2 * width))) + 1
+    slots = min(slots, math.isqrt(_LARGEST_INFORMATION // (2 * width))) + 1
     waveforms = new_blocks(slots, snapshots)
     return Reduction(
-        slot_pilot=np.zeros(slots, np.int64),
+        slots=np.zeros(slots, _SLOT),
         waveforms=waveforms,
         centre=aligned_zeros(2 * slots, width),
         gradient=aligned_zeros(2 * slots, width),
         cross=aligned_zeros(2 * slots, width),
         information=aligned_zeros(2 * slots * (slots + 1), width),
-        pilot_gradient=aligned_zeros(2 * pilots + 2, width),
+        pilot_gradient=aligned_zeros(2 * columns + 2, width),
         antenna_information=aligned_zeros(width),
-        matched=aligned_zeros(2 * pilots + 2, width),
+        matched=aligned_zeros(2 * columns + 2, width),
         products=aligned_zeros(4, waveforms.shape[2], dtype=np.float32),
         terms=np.zeros(1, _TERMS),
     )
@@ -94,6 +100,8 @@ def begin(pilots: PilotTable, samples: Samples, learns_noise: bool, reduction: R
     terms.passes, terms.steps, terms.stride = 0, 0, 1
     terms.is_complete, terms.has_pilot_gradient = False, True
     terms.stretches, terms.is_quadratic = learns_noise and facts.kind != SIGNS, facts.kind == EXACT
+    if pilots.timing.fitted > 0:
+        write_columns(pilots, samples.snapshots)
     precision = 2 / facts.power
     for m in range(len(samples.live)):
         reduction.antenna_information[m] = precision * samples.snapshots * samples.live[m]
@@ -104,28 +112,75 @@ def begin(pilots: PilotTable, samples: Samples, learns_noise: bool, reduction: R
 
 
 @kernel
-def find_slot(reduction: Reduction, pilot: int) -> int:
-    """The slot of a pilot, or -1."""
+def find_slot(reduction: Reduction, column: int) -> int:
+    """The slot of a column, or -1."""
     for slot in range(reduction.terms[0].slots):
-        if reduction.slot_pilot[slot] == pilot:
+        if reduction.slots[slot].column == column:
             return slot
     return -1
 
 
 @kernel
-def open_slot(pilots: PilotTable, reduction: Reduction, pilot: int) -> int:
-    """The slot of a pilot, or -1 if there is no room. A new one needs another pass."""
-    terms, slot = reduction.terms[0], find_slot(reduction, pilot)
-    reserved = terms.bias_slot < 0 and pilot != pilots.size
-    if slot >= 0 or terms.slots + reserved == len(reduction.slot_pilot):
-        return slot
-    slot = terms.slots
-    reduction.slot_pilot[slot], terms.slots, terms.is_complete = pilot, slot + 1, False
-    for block in range(len(pilots.waveforms)):
-        put(reduction.waveforms[block], slot, 1 + 0j, pilots.waveforms[block], pilot)
-    if pilot == pilots.size:
-        terms.bias_slot = slot
+def open_slot(pilots: PilotTable, reduction: Reduction, column: int, snapshots: int) -> int:
+    """The slot of a column, or -1 if there is no room. A new one needs another pass."""
+    slot = find_slot(reduction, column)
+    if slot < 0:
+        slot, source = open_slots(pilots, reduction, column, True), pilots.columns[column]
+        if slot >= 0 and pilots.timing.fitted > 0 and column < pilots.size:
+            move_slots(pilots, reduction, slot, source.delay, source.carrier, snapshots)
+        elif slot >= 0:
+            for block in range(len(pilots.waveforms)):
+                put(reduction.waveforms[block], slot, 1 + 0j, pilots.waveforms[block], column)
     return slot
+
+
+@kernel
+def open_slots(pilots: PilotTable, reduction: Reduction, column: int, leads: bool) -> int:
+    """Make room for a column's waveform and its derivatives, unwritten. Return the first, or -1.
+
+    The slot that `leads` a column is the one that `find_slot` gives.
+    """
+    terms, source, is_bias = reduction.terms[0], pilots.columns[column], column == pilots.size
+    first, count = terms.slots, 1 if is_bias else 1 + pilots.timing.fitted
+    if first + count + (terms.bias_slot < 0 and not is_bias) > len(reduction.slots):
+        return -1
+    for index in range(first, first + count):
+        slot = reduction.slots[index]
+        slot.pilot, slot.band, slot.column = (
+            source.pilot,
+            source.band,
+            column if leads and index == first else -1,
+        )
+        slot.delay, slot.carrier = math.inf if count > 1 else 0.0, 0.0
+    terms.slots, terms.is_complete = first + count, False
+    terms.bias_slot = first if is_bias else terms.bias_slot
+    return first
+
+
+@kernel
+def move_slots(
+    pilots: PilotTable,
+    reduction: Reduction,
+    first: int,
+    delay: float,
+    carrier: float,
+    snapshots: int,
+) -> None:
+    """Write a pilot and its derivatives for this delay and carrier. A pass must follow."""
+    slot, timing = reduction.slots[first], pilots.timing
+    if slot.delay != delay or slot.carrier != carrier:
+        slot.delay, slot.carrier = delay, carrier
+        for kind in range(1 + timing.fitted):
+            write_waveform(
+                timing,
+                slot.pilot,
+                delay,
+                carrier,
+                kind,
+                snapshots,
+                reduction.waveforms,
+                first + kind,
+            )
 
 
 @kernel

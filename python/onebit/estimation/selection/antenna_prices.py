@@ -26,7 +26,7 @@ def evidence_for_scattering(
     for m in range(contest.manifold.antennas):
         cost += _price_alone(contest, hypothesis, measured, m)[1]
         for slot in range(reduction.terms[0].slots):
-            cost -= own_channel(reduction, slot, m)[1]
+            cost -= own_channel(reduction, slot, m)[1] * (reduction.slots[slot].column >= 0)
     for p in range(contest.observation.pilots.size):
         # About half of a path's price is for its pilot's being in use.
         cost += contest.criteria.threshold / 2 * (paths_on(hypothesis, p) > 0)
@@ -52,7 +52,7 @@ def _price_alone(
     reduction, antennas = contest.observation.reduction, contest.manifold.antennas
     dead = anything = inverted = loudest = 0.0
     for slot in range(reduction.terms[0].slots):
-        pilot = reduction.slot_pilot[slot]
+        pilot = reduction.slots[slot].column
         if paths_on(hypothesis, pilot) > 0:
             own = own_channel(reduction, slot, m)[0]
             # No signal is too far off for the reduction to tell, but the matched filter can.

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from ...aperture.manifold import Manifold
 from ...numerics.compiler import kernel
+from ..fitting.anchors import are_costs_comparable, close_later_slots, regroup
+from ..fitting.equations import path_parameters
 from ..fitting.fit import Solver, fit, is_trusted, screen
 from ..fitting.hypothesis import Hypothesis, assign
 from ..observation.observation import Observation
@@ -30,6 +32,14 @@ class Contest(NamedTuple):
 @kernel
 def refit(contest: Contest, hypothesis: Hypothesis) -> None:
     """Fit a hypothesis, and take it in hand."""
+    if contest.observation.pilots.timing.fitted > 0 and not hypothesis.state[0].is_rival:
+        regroup(contest.observation, hypothesis)
+    refit_in_place(contest, hypothesis)
+
+
+@kernel
+def refit_in_place(contest: Contest, hypothesis: Hypothesis) -> None:
+    """The same, but every other hypothesis keeps its slots."""
     manifold, observation, solver = contest.manifold, contest.observation, contest.solver
     fit(manifold, observation, solver, hypothesis)
     analyse_residual(manifold, contest.criteria, observation, solver, hypothesis, contest.residual)
@@ -58,6 +68,9 @@ def lead_of_trial(contest: Contest, holder: Hypothesis, needed: float) -> float:
     lead = evidence_for(contest, trial) - held
     if not (state.is_rival or is_trusted(state)) and lead + possible_error(state) > needed:
         fit(manifold, observation, solver, trial)
+        if not are_costs_comparable(observation):
+            screen(manifold, observation, solver, holder, math.inf)
+            held = evidence_for(contest, holder)
         lead = evidence_for(contest, trial) - held
     return lead if abs(lead) < math.inf else -math.inf
 
@@ -75,6 +88,8 @@ def conclude(contest: Contest, holder: Hypothesis, trial_wins: bool) -> bool:
         assign(contest.trial, holder)
         refit(contest, holder)
     elif not holder.state[0].is_rival:
+        if contest.observation.pilots.timing.fitted > 0:
+            close_later_slots(contest.observation, holder)
         fit(contest.manifold, contest.observation, contest.solver, holder)
     return trial_wins
 
@@ -88,7 +103,7 @@ def challenge(contest: Contest, holder: Hypothesis, needed: float) -> bool:
 @kernel
 def small_sample_factor(contest: Contest, hypothesis: Hypothesis, paths: int) -> float:
     """Bartlett's correction: among few telling samples a parameter gains more than its due."""
-    parameters = paths * (2 + contest.manifold.freedom)
+    parameters = paths * path_parameters(contest.manifold, contest.observation)
     if hypothesis.state[0].bias_variance > 0:
         parameters += 2 * contest.manifold.antennas
     return 1 + parameters / (contest.observation.reduction.terms[0].weight + 1e-9)

@@ -28,16 +28,21 @@ class Criteria(NamedTuple):
 
 
 def new_criteria(
-    manifold: Manifold, pilots: int, false_alarm: float, calibration_error_deg: float
+    manifold: Manifold,
+    pilots: int,
+    false_alarm: float,
+    calibration_error_deg: float,
+    delays: float = 0.0,
 ) -> Criteria:
+    """`delays` is their range, in radians of RMS phase across the band."""
     antennas = int(manifold.gains.any(axis=0).sum())
     # One snapshot of M antennas determines M/2 paths; and some misfit must be left to see.
     determined = min(antennas // 2, (2 * antennas - 2) // (2 + manifold.freedom))
     return Criteria(
-        threshold=detection_threshold(manifold, false_alarm / pilots),
-        neighbour_threshold=neighbour_threshold(manifold, false_alarm / 2),
+        threshold=detection_threshold(manifold, false_alarm / pilots, delays),
+        neighbour_threshold=neighbour_threshold(manifold, false_alarm / 2, min(delays, 2.0)),
         # A loose false-alarm rate asks for more paths, not for more complaints about the model.
-        sigmas=float(-ndtri(min(false_alarm, 1e-3) / pilots)),
+        sigmas=float(-ndtri(min(false_alarm, 1e-3) / (pilots * (1 + delays)))),
         paths_per_pilot=min(max(determined, 1), _MOST_PATHS_PER_PILOT),
         errors=new_error_prior(calibration_error_deg),
     )
@@ -67,16 +72,15 @@ def path_price(
     count, path, price = hypothesis.state[0].count, hypothesis.paths[index], criteria.threshold
     for k in range(count):
         other = hypothesis.paths[k]
-        if other.pilot == path.pilot and (power_of(other.gain), k) > (power_of(path.gain), index):
+        if other.column == path.column and (power_of(other.gain), k) > (power_of(path.gain), index):
             gap = shifted(direction_of(path), -1.0, direction_of(other))
             if phase_spread(manifold, gap) < NEIGHBOUR_PHASE:
                 price = min(price, criteria.neighbour_threshold + math.log(count - 1))
-    return price * colour_of(observation, path.pilot)
+    return price * colour_of(observation, path.column)
 
 
 @kernel
-def colour_of(observation: Observation, pilot: int) -> float:
-    """The noise in a pilot's band, over what the reduction allows for."""
-    if pilot == observation.pilots.size:
-        return 1.0
-    return observation.noise.bands[observation.pilots.bands.of_pilot[pilot]].colour
+def colour_of(observation: Observation, column: int) -> float:
+    """The noise in a column's band, over what the reduction allows for."""
+    band = observation.pilots.columns[column].band
+    return observation.noise.bands[band].colour if band >= 0 else 1.0

@@ -11,9 +11,9 @@ from ...aperture.search import CANDIDATE_TOLERANCE, strongest
 from ...numerics.compiler import kernel
 from ...numerics.linear import dot, entry, inner, power_of
 from ...numerics.special import chi_square_limit
+from ..fitting.anchors import add_path_in
 from ..fitting.hypothesis import (
     Hypothesis,
-    add_path,
     assign,
     direction_of,
     has_errors,
@@ -30,6 +30,8 @@ _WORTH_ADDING, _WORTH_SPLITTING = 0.7, 0.35
 # A score also overlooks what a pilot's other waves would give up: each is taken to hide at most
 # this many degrees of freedom, which matters among few antennas.
 _HIDDEN_FREEDOM = 16
+# So does a path within this many columns in delay, which can take up half of an echo beside it.
+_NEIGHBOURS, _HIDDEN_BY_NEIGHBOUR = 3, 2.0
 # If a few paths were missing, the strongest would hold more than this share of the misfit.
 _LEAST_SHARE_OF_MISFIT = 1 / 8
 # Harmonics of the signs are at least 9.5 dB down, and less the less the signals drive them. What is
@@ -74,7 +76,7 @@ def grow(contest: Contest, hypothesis: Hypothesis) -> bool:
         added = trial.state[0].count - state.count
         factor = small_sample_factor(contest, hypothesis, state.count + added)
         if added and challenge(contest, hypothesis, contest.criteria.threshold * (factor - 1)):
-            _reopen(contest, hypothesis, trial.paths[state.count - 1].pilot)
+            _reopen(contest, hypothesis, trial.paths[state.count - 1].column)
             grew = True
     return grew
 
@@ -95,7 +97,7 @@ def _reopen(contest: Contest, hypothesis: Hypothesis, pilot: int) -> None:
     """What failed may succeed now that there is another path. Splits do only on its own pilot."""
     look_for_paths(contest, hypothesis)
     for k in range(hypothesis.state[0].count):
-        hypothesis.paths[k].tried &= hypothesis.paths[k].pilot != pilot
+        hypothesis.paths[k].tried &= hypothesis.paths[k].column != pilot
 
 
 @kernel
@@ -108,11 +110,39 @@ def best_column(contest: Contest, hypothesis: Hypothesis) -> int:
             column = columns[p]
             is_open = column.paths < criteria.paths_per_pilot and not column.tried
             is_open &= column.slot >= 0 or not hypothesis.state[0].is_rival
-            if is_open and column.score > best_score:
+            if is_open and column.score > best_score and _is_peak(contest, p):
                 best, best_score = p, column.score
         if best < 0 or _is_worth_adding(contest, hypothesis, best):
             return best
         columns[best].tried = True
+
+
+@kernel
+def _is_peak(contest: Contest, p: int) -> bool:
+    """Whether a column scores higher than the free ones beside it in delay."""
+    table, columns = contest.observation.pilots.columns, contest.residual.columns
+    for q in (p - 1, p + 1):
+        if (
+            q >= 0
+            and table[q].pilot == table[p].pilot
+            and columns[q].paths + columns[p].paths == 0
+            and columns[q].score > columns[p].score
+        ):
+            return False
+    return True
+
+
+@kernel
+def _has_neighbour(contest: Contest, p: int) -> bool:
+    pilots = contest.observation.pilots
+    for q in range(max(p - _NEIGHBOURS, 0), min(p + _NEIGHBOURS + 1, pilots.size)):
+        if (
+            q != p
+            and pilots.columns[q].pilot == pilots.columns[p].pilot
+            and contest.residual.columns[q].paths > 0
+        ):
+            return True
+    return False
 
 
 @kernel
@@ -122,8 +152,9 @@ def _is_worth_adding(contest: Contest, hypothesis: Hypothesis, p: int) -> bool:
     least = _WORTH_ADDING * contest.criteria.threshold * column.colour
     softening = _softening(contest, hypothesis, column)
     least /= softening
-    band = contest.observation.noise.bands[contest.observation.pilots.bands.of_pilot[p]]
+    band = contest.observation.noise.bands[contest.observation.pilots.columns[p].band]
     hidden = 1 + _HIDDEN_FREEDOM * (column.paths + band.waves) / column.freedom
+    hidden = max(hidden, _HIDDEN_BY_NEIGHBOUR if _has_neighbour(contest, p) else 1.0)
     if column.score * hidden < least * residual.search.grid_loss:
         return False
     if _is_scattered(column, column.score * softening, contest.criteria.threshold):
@@ -178,14 +209,16 @@ def add_peaks(contest: Contest, best: int, hypothesis: Hypothesis) -> None:
         p = (best + turn) % observation.pilots.size
         is_chosen = p == best or (not state.is_rival and _is_peer(contest, p, best))
         if is_chosen and state.count < len(hypothesis.paths):
-            slot = open_slot(observation.pilots, observation.reduction, p)
+            slot = open_slot(
+                observation.pilots, observation.reduction, p, observation.samples.snapshots
+            )
             if slot >= 0:
                 direction, output = strongest(
                     contest.manifold, residual.search, residual.gradient, p, CANDIDATE_TOLERANCE
                 )
                 column = residual.columns[p]
                 size = _softening(contest, hypothesis, column) / column.information
-                add_path(hypothesis, p, slot, output * size, direction)
+                add_path_in(observation, hypothesis, slot, output * size, direction)
 
 
 @kernel
@@ -201,7 +234,13 @@ def _is_peer(contest: Contest, p: int, best: int) -> bool:
         return False
     for q in range(pilots.size):
         is_stronger = columns[q].score > score or q == best
-        if is_stronger and _LEAKAGE * power_of(pilots.correlation[p, q]) * columns[q].score > score:
+        if (
+            is_stronger
+            and _LEAKAGE
+            * power_of(pilots.correlation[pilots.columns[p].pilot, pilots.columns[q].pilot])
+            * columns[q].score
+            > score
+        ):
             return False
     return True
 
@@ -211,7 +250,7 @@ def _best_split(contest: Contest, hypothesis: Hypothesis) -> int:
     criteria = contest.criteria
     for k in range(hypothesis.state[0].count):
         path = hypothesis.paths[k]
-        column = contest.residual.columns[path.pilot]
+        column = contest.residual.columns[path.column]
         score = path.split_score * _softening(contest, hypothesis, column)
         is_open = column.paths < criteria.paths_per_pilot and not path.tried
         is_open &= not _is_scattered(column, score / _WORTH_SPLITTING, criteria.threshold)
@@ -230,7 +269,10 @@ def _split(manifold: Manifold, hypothesis: Hypothesis, index: int) -> None:
     path.gain *= 0.5 / math.cos(_SPLIT_PHASE)
     point(path, moved(manifold, centre, reach * cos, reach * sin))
     other = moved(manifold, centre, -reach * cos, -reach * sin)
-    add_path(hypothesis, path.pilot, path.slot, path.gain, other)
+    state = hypothesis.state[0]
+    hypothesis.paths[state.count] = path
+    point(hypothesis.paths[state.count], other)
+    state.count += 1
 
 
 @kernel
@@ -260,7 +302,12 @@ def shows_bias(contest: Contest) -> bool:
 def allow_bias(contest: Contest, hypothesis: Hypothesis) -> None:
     """Fit each antenna's DC, with a prior as wide as the samples are."""
     observation, state = contest.observation, hypothesis.state[0]
-    open_slot(observation.pilots, observation.reduction, observation.pilots.size)
+    open_slot(
+        observation.pilots,
+        observation.reduction,
+        observation.pilots.size,
+        observation.samples.snapshots,
+    )
     state.bias_variance = 1 / state.sharpness**2
     for k in range(state.count):
         state.bias_variance += power_of(hypothesis.paths[k].gain) / 2

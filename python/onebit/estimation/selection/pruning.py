@@ -41,12 +41,13 @@ _STRONG_SHARE = 0.25
 def prune(contest: Contest, hypothesis: Hypothesis) -> None:
     """Drop paths from the hypothesis in hand, the weakest first, while the evidence rises."""
     state = hypothesis.state[0]
+    has_delays = contest.observation.pilots.timing.fitted > 0
     mark_untried(hypothesis)
     while True:
         weakest, least, surcharge = -1, 1.0, 0.0
         for k in range(state.count):
             path = hypothesis.paths[k]
-            column = contest.residual.columns[path.pilot]
+            column = contest.residual.columns[path.column]
             price = path_price(
                 contest.manifold, contest.criteria, contest.observation, hypothesis, k
             )
@@ -54,7 +55,7 @@ def prune(contest: Contest, hypothesis: Hypothesis) -> None:
             factor = small_sample_factor(contest, hypothesis, state.count)
             factor *= column.dispersion if column.paths > 1 else 1.0
             standing = path.strength / (
-                price * factor * (_CERTAIN if column.paths > 1 else _CERTAIN_ALONE)
+                price * factor * (_CERTAIN if column.paths > 1 or has_delays else _CERTAIN_ALONE)
             )
             # That a strong pilot is absent is too far off for the reduction alone to judge.
             is_fixed = (
@@ -96,7 +97,7 @@ def yield_to_foreign_waves(contest: Contest, hypothesis: Hypothesis) -> None:
             )
             cost = power_of(path.gain) * manifold.antennas / (2 * size * noise.variance[wave])
             if is_alike and cost < _CERTAIN * contest.criteria.threshold:
-                remove_paths_on(hypothesis, path.pilot)
+                remove_paths_on(hypothesis, path.column)
                 k = 0
                 break
 
@@ -122,11 +123,11 @@ def _drop(manifold: Manifold, hypothesis: Hypothesis, index: int, waves: np.ndar
 def _most_alike(
     manifold: Manifold, hypothesis: Hypothesis, path: Any, skipped: int, waves: np.ndarray
 ) -> tuple[int, complex]:
-    """Among the paths in one slot, the one whose wave correlates most with this path's, and how."""
+    """The path in this one's column whose wave correlates most with its own, and how."""
     best, best_likeness = max(skipped, 0), 0j
     steer(manifold, direction_of(path), waves, 0)
     for k in range(hypothesis.state[0].count):
-        if k != skipped and hypothesis.paths[k].slot == path.slot:
+        if k != skipped and hypothesis.paths[k].column == path.column:
             steer(manifold, direction_of(hypothesis.paths[k]), waves, 1)
             likeness = inner(waves, 1, waves, 0) * (1 / manifold.antennas)
             if power_of(likeness) > power_of(best_likeness):
@@ -147,7 +148,7 @@ def try_mirror_images(contest: Contest, hypothesis: Hypothesis) -> None:
         path = pivot = hypothesis.paths[k]
         for j in range(hypothesis.state[0].count):
             other = hypothesis.paths[j]
-            if other.slot == path.slot and power_of(other.gain) > power_of(pivot.gain):
+            if other.column == path.column and power_of(other.gain) > power_of(pivot.gain):
                 pivot = other
         if pivot.gain == path.gain or path.strength * worth**2 > _UNLIKE_ITS_MIRROR:
             continue

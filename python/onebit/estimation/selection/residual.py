@@ -47,25 +47,25 @@ _COLUMN = np.dtype(
 
 
 class Residual(NamedTuple):
-    """One column per pilot, and a last one for the DC bias."""
+    """By the columns of the pilots' table, with the DC bias last."""
 
     columns: np.ndarray
     gradient: np.ndarray  # planes, per column: d log p by the channel at the antennas
     measured: np.ndarray  # planes, per slot: the channel that each antenna by itself would give
     antenna_misfit: np.ndarray  # planes: the real part is each antenna's χ² over the pilots in use
     search: Search
-    spare: np.ndarray  # planes, one row
+    spare: np.ndarray  # planes, two rows
 
 
-def new_residual(geometry: Geometry, pilots: int, slots: int) -> Residual:
+def new_residual(geometry: Geometry, columns: int, slots: int) -> Residual:
     width = padded(geometry.manifold.antennas)
     return Residual(
-        columns=np.zeros(pilots + 1, _COLUMN),
-        gradient=aligned_zeros(2 * max(pilots + 1, LANES), width),
+        columns=np.zeros(columns + 1, _COLUMN),
+        gradient=aligned_zeros(2 * max(columns + 1, LANES), width),
         measured=aligned_zeros(2 * slots, width),
         antenna_misfit=aligned_zeros(2, width),
-        search=new_search(geometry, max(pilots, LANES)),
-        spare=aligned_zeros(2, width),
+        search=new_search(geometry, max(columns, LANES)),
+        spare=aligned_zeros(4, width),
     )
 
 
@@ -80,7 +80,7 @@ def analyse_residual(
 ) -> None:
     """Straight after a fit: fill in `residual`, and the paths' covariances."""
     pilots, reduction, state = observation.pilots, observation.reduction, hypothesis.state[0]
-    store_covariances(manifold, solver.equations, hypothesis)
+    store_covariances(manifold, observation, solver.equations, hypothesis)
     despread_pilots(pilots, observation.samples, reduction)
     _start_antenna_misfit(hypothesis, residual.antenna_misfit)
     antennas = observation.samples.facts[0].antennas - state.untrusted
@@ -90,6 +90,7 @@ def analyse_residual(
         column.colour = colour_of(observation, p)
         if column.slot >= 0:
             put(residual.gradient, p, 1 + 0j, solver.prediction.gradient, column.slot)
+            _sum_paths(hypothesis, solver.prediction, p, residual.spare)
             _measure_slot(manifold, reduction, solver.prediction, hypothesis, column, residual)
         else:
             _measure_unused(manifold, observation, hypothesis, p, residual)
@@ -142,6 +143,16 @@ def _test_misfit(column: Any, sigmas: float) -> None:
 
 
 @kernel
+def _sum_paths(
+    hypothesis: Hypothesis, prediction: Prediction, column: int, out: np.ndarray
+) -> None:
+    clear(out)
+    for k in range(hypothesis.state[0].count):
+        if hypothesis.paths[k].column == column:
+            accumulate(out, 0, hypothesis.paths[k].gain, prediction.waves, k)
+
+
+@kernel
 def _measure_slot(
     manifold: Manifold,
     reduction: Reduction,
@@ -150,11 +161,15 @@ def _measure_slot(
     column: Any,
     residual: Residual,
 ) -> None:
-    """Sum g' I⁻¹ g and its kin over the antennas, for the gradient g and information I."""
+    """Sum g' I⁻¹ g and its kin over the antennas, for the gradient g and information I.
+
+    The first spare row holds the sum of the column's paths.
+    """
     slot, state, paths = column.slot, hypothesis.state[0], residual.spare
-    put(paths, 0, 1 + 0j, prediction.paths, slot)
     if state.swapped >= 0:
         swap_cables(manifold, state.swapped, state.swapped_with, paths, 0)
+    put(paths, 1, 1 + 0j, paths, 0)
+    multiply(paths, 1, prediction.response, False)
     information, row, gains = reduction.information, pair_row(slot, slot), manifold.gains
     total = energy = misfit = scatter = zero(information)
     for m in range(0, information.shape[1], LANES):
@@ -171,8 +186,8 @@ def _measure_slot(
         real, imag = (c * x - b * y) * inverse, (a * y - b * x) * inverse
         own_scatter = real * x + imag * y
         real, imag = (
-            real + load(prediction.received, 2 * slot, m),
-            imag + load(prediction.received, 2 * slot + 1, m),
+            real + load(paths, 2, m),
+            imag + load(paths, 3, m),
         )
         store(residual.measured, 2 * slot, m, real)
         store(residual.measured, 2 * slot + 1, m, imag)
@@ -200,7 +215,7 @@ def _measure_unused(
     reduction, noise, gradient = observation.reduction, observation.noise, residual.gradient
     information, gains, spare = reduction.antenna_information, manifold.gains, residual.spare
     put(gradient, p, 1 + 0j, reduction.pilot_gradient, p)
-    band = observation.pilots.bands.of_pilot[min(p, observation.pilots.size - 1)]
+    band = max(observation.pilots.columns[p].band, 0)
     for wave in range(band * MOST_WAVES, band * MOST_WAVES + noise.bands[band].waves):
         for part in range(2):
             for m in range(len(information)):

@@ -18,6 +18,7 @@ from ...numerics.lanes import aligned_zeros, padded
 from ...numerics.linear import clear_rows, copy, entry, set_entry
 from ...numerics.special import chi_square_limit
 from ...result.clues import BROKEN, CLUE, FAULT_PRICE, KINDS, PHASES, SWAPPED
+from ..fitting.anchors import add_path_in, are_costs_comparable
 from ..fitting.error_size import infer_error_size
 from ..fitting.fit import fit, is_trusted, screen
 from ..fitting.hypothesis import (
@@ -26,14 +27,13 @@ from ..fitting.hypothesis import (
     PHASE,
     TRUST,
     Hypothesis,
-    add_path,
     assign,
     new_hypothesis,
     remove_paths_on,
 )
 from ..fitting.nuisance import linearise_unknowns
 from .antenna_prices import evidence_for_scattering, price_untrusted
-from .contest import Contest, evidence_for, possible_error, refit
+from .contest import Contest, evidence_for, possible_error, refit, refit_in_place
 from .growth import grow
 from .pruning import CLEAR_LEAD, prune
 from .suspects import (
@@ -175,8 +175,7 @@ def _fit_single_paths(
     lead, slots = strongest_slot(contest, measured), reduction.terms[0].slots
     for turn in range(slots):
         slot = (lead + turn) % slots
-        pilot = reduction.slot_pilot[slot]
-        if not remove_paths_on(rival, pilot):
+        if not remove_paths_on(rival, reduction.slots[slot].column):
             continue
         undo_fault(
             manifold, measured, slot, max(state.swapped, state.worst), state.swapped_with, columns
@@ -186,7 +185,7 @@ def _fit_single_paths(
             set_entry(columns, 0, m, entry(columns, 0, m) * cmath.rect(1.0, -phase))
         scan(search, columns, 1)
         direction, output = strongest(manifold, search, columns, 0, CANDIDATE_TOLERANCE)
-        add_path(rival, pilot, slot, output * (1 / manifold.antennas), direction)
+        add_path_in(contest.observation, rival, slot, output * (1 / manifold.antennas), direction)
         steer(manifold, direction, search.waves, 0)
         for m in range(manifold.antennas if any_phases and turn == 0 else 0):
             wave = output * entry(search.waves, 0, m)
@@ -293,9 +292,13 @@ def _verified_evidence(contest: Contest, rivals: Rivals) -> float:
     if state.untrusted:
         state.surprise = FAULT_PRICE + price_untrusted(contest, rival, rivals.measured)
     lead = evidence_for(contest, rival) + FAULT_PRICE - evidence_for(contest, rivals.best)
-    if not is_trusted(state) and lead + possible_error(state) > -2 * CLEAR_LEAD:
+    if (
+        not is_trusted(state)
+        and are_costs_comparable(contest.observation)
+        and lead + possible_error(state) > -2 * CLEAR_LEAD
+    ):
         state.is_rival = False
-        refit(contest, rival)
+        refit_in_place(contest, rival)
         state.is_rival = True
         if state.untrusted:
             state.surprise = FAULT_PRICE + price_untrusted(contest, rival, rivals.measured)

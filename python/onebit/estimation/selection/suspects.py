@@ -113,7 +113,7 @@ def likeliest_culprits(
     lead = strongest_slot(contest, measured)
     matched, pilot = (
         contest.observation.reduction.matched,
-        contest.observation.reduction.slot_pilot[lead],
+        contest.observation.reduction.slots[lead].column,
     )
     silence = _SILENT * dot(matched, pilot, matched, pilot) / manifold.antennas
     for m in range(0 if in_pairs else manifold.antennas):
@@ -163,6 +163,7 @@ def strongest_slot(contest: Contest, measured: np.ndarray) -> int:
     lead, most = 0, 0.0
     for slot in range(contest.observation.reduction.terms[0].slots):
         power = dot(measured, slot, measured, slot)
-        if power > most:
+        column = contest.observation.reduction.slots[slot].column
+        if power > most and 0 <= column < contest.observation.pilots.size:
             lead, most = slot, power
     return lead
