@@ -23,13 +23,15 @@ def arriving(rng, array, pilots, paths):
     return frame
 
 
+FIVE = [(1, -40 + 20 * k, 0, 0.4 + 2.6 * k, 0.6) for k in range(5)]
+USERS = [(0, 140, 30, 2.5, 0.7), (0, -60, 50, 6, 0.5), (2, 10, 40, 11.5, 0.7)]
 SCENES = {
-    "more paths than antennas": (Array.ula(3), PILOTS, [(1, -40 + 20 * k, 0, 0.4 + 2.6 * k, 0.6) for k in range(5)]),
+    "more paths than antennas": (Array.ula(3), PILOTS, FIVE),
     "a weak direct path": (Array.ula(8), PILOTS, [(0, 10, 0, 0.0, 0.3), (0, -35, 0, 3.3, 1.5)]),
     "empty subcarriers": (Array.ula(4), SYMBOL, [(0, 20, 0, 0.7, 1.5), (0, -30, 0, 5.2, 1.0)]),
-    "two users on a circle": (Array.uca(7), PILOTS, [(0, 140, 30, 2.5, 0.7), (0, -60, 50, 6, 0.5), (2, 10, 40, 11.5, 0.7)]),
+    "two users on a circle": (Array.uca(7), PILOTS, USERS),
     "a panel": (Array.ura(3, 3), PILOTS, [(1, 25, -15, 1.2, 0.8), (1, -10, 20, 2.9, 0.6)]),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("bits", [1, 3, None])
