@@ -63,7 +63,10 @@ def checked_max_delay(pilots: np.ndarray, max_delay: float) -> float:
         like = "itself" if first == second else f"pilot {second}"
         remedy = "use pilots of a wider band that do not repeat"
         if first != second:
-            remedy = "use qpsk pilots, or Zadoff-Chu shifts spaced by more than max_delay"
+            remedy = (
+                "use qpsk pilots, or Zadoff-Chu shifts spaced by more than max_delay, "
+                "as in zc:LENGTH:COUNT:ROOT:SPACING"
+            )
         raise ValueError(
             f"max_delay is {max_delay:g}, but pilot {first} looks like {like} when it is {lag} "
             f"samples late: lower max_delay to {max(lag - 1, 0)}, or {remedy}"
