@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .array import unit_vector
+from .pilots import delayed
 from .quantizer import ONE_BIT, Quantizer, as_quantizer
 from .scene import Scene
 
@@ -15,32 +16,39 @@ from .scene import Scene
 class Bound:
     """The least standard deviation of any unbiased estimate, with one entry per path.
 
-    `gain_std` is the RMS error of the complex gain, in the units of `Scene.gains`. What the data
-    cannot determine is infinite.
+    `gain_std` is the RMS error of the complex gain, in the units of `Scene.gains`, and
+    `delay_std` is in samples. What is known is 0, and what the data cannot determine is infinite.
     """
 
     azimuth_std_deg: np.ndarray
     elevation_std_deg: np.ndarray
     gain_std: np.ndarray
+    delay_std: np.ndarray
 
 
 def cramer_rao_bound(
-    scene: Scene, quantizer: Quantizer = ONE_BIT, elevation_known: bool | None = None
+    scene: Scene,
+    quantizer: Quantizer = ONE_BIT,
+    elevation_known: bool | None = None,
+    delay_known: bool | None = None,
 ) -> Bound:
-    """Bound the angles and gains of one frame, with all of them unknown and the noise known.
+    """Bound the angles, gains and delays of one frame jointly, with the noise known.
 
     The Fisher information is `J' W J`: J holds the derivatives of each noiseless I and Q value,
     and W what a quantized sample tells of its mean.
 
     Args:
         elevation_known: by default True for a linear array, which cannot measure it.
+        delay_known: by default True if every path's delay is 0.
     """
     if not scene.paths:
-        return Bound(np.zeros(0), np.zeros(0), np.zeros(0))
+        return Bound(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
     if elevation_known is None:
         offsets = scene.array.positions - scene.array.positions[0]
         elevation_known = bool(np.linalg.matrix_rank(offsets, tol=1e-6) < 2)
-    jacobian = _jacobian(scene, elevation_known)
+    if delay_known is None:
+        delay_known = not any(path.delay for path in scene.paths)
+    jacobian = _jacobian(scene, elevation_known, delay_known)
     weights = _sample_information(_parts(scene.signal), as_quantizer(quantizer))
     variance = _inverse_diagonal((jacobian * weights) @ jacobian.T).reshape(len(scene.paths), -1)
     angles = np.degrees(np.sqrt(variance[:, 2:]))
@@ -48,6 +56,7 @@ def cramer_rao_bound(
         azimuth_std_deg=angles[:, 0],
         elevation_std_deg=np.zeros(len(angles)) if elevation_known else angles[:, 1],
         gain_std=np.sqrt(variance[:, 0] + variance[:, 1]),
+        delay_std=np.zeros(len(angles)) if delay_known else np.sqrt(variance[:, -1]),
     )
 
 
@@ -55,19 +64,30 @@ def _parts(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values.real.ravel(), values.imag.ravel()])
 
 
-def _jacobian(scene: Scene, elevation_known: bool) -> np.ndarray:
-    """One row for each path's Re gain, Im gain, azimuth and, unless known, elevation."""
+def _jacobian(scene: Scene, elevation_known: bool, delay_known: bool) -> np.ndarray:
+    """One row for each path's Re gain, Im gain, azimuth and, unless known, elevation and delay."""
     rows = []
     for path, gain in zip(scene.paths, scene.gains, strict=True):
         azimuth, elevation = path.azimuth_deg, path.elevation_deg
-        wave = np.outer(scene.pilots[path.pilot], scene.array.steering(azimuth, elevation))
+        sent = delayed(scene.pilots[path.pilot], path.delay, True)
+        steering = scene.array.steering(azimuth, elevation)
+        wave = np.outer(sent, steering)
         tangents = [np.cos(np.radians(elevation)) * unit_vector(azimuth + 90, 0)]
         if not elevation_known:
             tangents.append(unit_vector(azimuth, elevation + 90))
         # Rounding keeps cos 90° at zero, so that end-fire comes out as undetermined.
         slopes = [2j * np.pi * gain * scene.array.positions @ t.round(14) for t in tangents]
         rows += [_parts(wave * factor) for factor in (1, 1j, *slopes)]
+        if not delay_known:
+            rows.append(_parts(gain * np.outer(_delay_slope(sent), steering)))
     return np.array(rows)
+
+
+def _delay_slope(sent: np.ndarray) -> np.ndarray:
+    spectrum = np.fft.fft(sent)
+    # Rounding errors in empty bins would give a constant pilot a delay to measure.
+    spectrum[abs(spectrum) < 1e-12 * abs(spectrum).max()] = 0
+    return np.fft.ifft(-2j * np.pi * np.fft.fftfreq(len(sent)) * spectrum)
 
 
 def _sample_information(mean: np.ndarray, quantizer: Quantizer) -> np.ndarray:

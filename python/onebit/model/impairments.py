@@ -1,5 +1,6 @@
 """A scene as a real receiver would record it: unaligned, uncalibrated, biased and coloured."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -60,6 +61,9 @@ class Synthesis:
         if faults.dead_antenna is not None:
             self.gains[faults.dead_antenna] = 0
         self.burst_offsets: list[int] = []
+        # A burst lasts until its latest echo has ended.
+        latest = max((path.delay for path in scene.paths), default=0)
+        self.span = self._length + math.ceil(latest) * (faults.sync == "burst")
 
     def chunks(
         self, advance: Callable[[int], object] = lambda frames: None
@@ -80,10 +84,12 @@ class Synthesis:
 
     def _signals(self, advance: Callable[[int], object]) -> Iterator[np.ndarray]:
         scene, length, is_burst = self._scene, self._length, self._faults.sync == "burst"
-        waves = np.array(
-            [delayed(p, d, not is_burst) for p, d in zip(scene.pilots, self.delays, strict=True)]
-        )
-        channel = (scene.channel * self.gains[:, None]).T
+        waves = np.zeros((len(scene.paths), self.span), complex)
+        for wave, path in zip(waves, scene.paths, strict=True):
+            wave[:length] = scene.pilots[path.pilot]
+            wave[:] = delayed(wave, self.delays[path.pilot] + path.delay, not is_burst)
+        carriers = self.carriers[[path.pilot for path in scene.paths]]
+        channel = scene._responses * self.gains
         batch = 1 if is_burst else max(_CHUNK_SAMPLES // (length * len(scene.array)), 1)
         offset = 0
         for first in range(0, self._frames, batch):
@@ -94,8 +100,8 @@ class Synthesis:
                 self.burst_offsets.append(offset)
             sent = np.tile(waves, min(batch, self._frames - first)).T
             time = offset + np.arange(len(sent))
-            yield (sent * np.exp(2j * np.pi * np.outer(time, self.carriers))) @ channel
+            yield (sent * np.exp(2j * np.pi * np.outer(time, carriers))) @ channel
             offset += len(sent)
-            advance(len(sent) // length)
+            advance(len(sent) // self.span)
         if is_burst:
             yield np.zeros((length, len(scene.array)))

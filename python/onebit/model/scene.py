@@ -13,7 +13,7 @@ import numpy as np
 
 from .array import Array, as_array
 from .checks import real_number, whole_number
-from .pilots import as_pilots, zadoff_chu
+from .pilots import MAX_SNAPSHOTS, as_pilots, delayed, zadoff_chu
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -25,17 +25,19 @@ def complex_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
 
 @dataclass(frozen=True)
 class Path:
-    """One plane wave. The paths of one user share a pilot."""
+    """One plane wave, `delay` samples late. The paths of one user share a pilot."""
 
     pilot: int
     azimuth_deg: float
     elevation_deg: float = 0.0
     gain: complex = 1.0
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         whole_number("pilot", self.pilot, 0)
         real_number("azimuth_deg", self.azimuth_deg, -360, 360)
         real_number("elevation_deg", self.elevation_deg, -90, 90)
+        real_number("delay", self.delay, 0, MAX_SNAPSHOTS)
         if not (isinstance(self.gain, Complex) and cmath.isfinite(self.gain) and self.gain != 0):
             raise ValueError(f"gain must be a finite, non-zero complex number, got {self.gain!r}")
 
@@ -52,7 +54,8 @@ class Scene:
     """An array, its candidate pilots and the paths that arrive, in noise of unit power.
 
     The paths' gains are relative: all are scaled so that their powers at an antenna of unit gain
-    add up to `snr_db`. `dataclasses.replace` makes a variation of a scene.
+    add up to `snr_db`. Delays are cyclic, as for pilots that repeat or have a cyclic prefix.
+    `dataclasses.replace` makes a variation of a scene.
     """
 
     array: Array
@@ -85,7 +88,7 @@ class Scene:
 
     @cached_property
     def channel(self) -> np.ndarray:
-        """`(antennas, pilots)`: what each antenna receives of each pilot."""
+        """`(antennas, pilots)`: what each antenna receives of each pilot, summed over delays."""
         channel = np.zeros((self.array.num_antennas, len(self.pilots)), complex)
         for path, gain in zip(self.paths, self.gains, strict=True):
             channel[:, path.pilot] += gain * self.array.steering(
@@ -94,9 +97,18 @@ class Scene:
         return channel
 
     @cached_property
+    def _responses(self) -> np.ndarray:
+        """`(paths, antennas)`: what each antenna receives of each path."""
+        rows = [self.array.steering(path.azimuth_deg, path.elevation_deg) for path in self.paths]
+        return self.gains[:, None] * np.reshape(rows, (-1, len(self.array)))
+
+    @cached_property
     def signal(self) -> np.ndarray:
         """`(snapshots, antennas)`: one frame without noise."""
-        return (self.channel @ self.pilots).T
+        if not any(path.delay for path in self.paths):
+            return (self.channel @ self.pilots).T
+        waves = [delayed(self.pilots[path.pilot], path.delay, True) for path in self.paths]
+        return np.transpose(waves) @ self._responses
 
     def simulate(self, frames: int = 1, seed: Seed = None) -> np.ndarray:
         """Return unquantized frames as complex64, `(frames, snapshots, antennas)`."""

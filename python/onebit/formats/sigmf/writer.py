@@ -15,7 +15,7 @@ from ..files import for_json, replacing
 from ..geometry import SPEED_OF_LIGHT
 from .reader import schema_fault
 
-TRUTH_VERSION = "1.0.0"
+TRUTH_VERSION = "1.1.0"
 
 
 def write_recording(
@@ -54,7 +54,7 @@ def _metadata(
             "azimuth_deg": path.azimuth_deg,
             "elevation_deg": path.elevation_deg,
             "gain": for_json(gain),
-            "delay": synthesis.delays[path.pilot],
+            "delay": synthesis.delays[path.pilot] + path.delay,
             "carrier_offset": synthesis.carriers[path.pilot],
         }
         for path, gain in zip(scene.paths, scene.gains, strict=True)
@@ -92,7 +92,7 @@ def _metadata(
         "annotations": [
             {
                 "core:sample_start": offset,
-                "core:sample_count": scene.pilots.shape[1],
+                "core:sample_count": synthesis.span,
                 "core:label": "burst",
             }
             for offset in synthesis.burst_offsets
