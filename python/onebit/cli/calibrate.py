@@ -42,7 +42,12 @@ def run(options: argparse.Namespace) -> None:
     check_output(options.output, options)
     known = [Transmitter(*fields[:3]) for fields in options.known]
     calibrator = Calibrator(
-        capture.array, pilots, known, quantizer, frames=options.frames, **sync_options(options)
+        capture.array,
+        pilots,
+        known,
+        quantizer,
+        frames=options.frames,
+        **sync_options(options, capture),
     )
     for offset, lost in capture.gaps:
         calibrator.mark_gap(lost, offset)

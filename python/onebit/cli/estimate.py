@@ -61,6 +61,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="RMS, to expect in the antennas' gains (default: 3)",
     )
     group.add_argument(
+        "--max-delay",
+        type=float,
+        metavar="SAMPLES",
+        help="how late an echo may be (default: 0; with --sync, what suits the pilots)",
+    )
+    group.add_argument(
         "--measure-power",
         action="store_true",
         help="make 1-bit gains absolute, from the samples' power before quantizing",
@@ -91,7 +97,7 @@ def run(options: argparse.Namespace) -> None:
     from ..formats.results import ResultWriter, as_record
 
     capture, pilots, quantizer = open_inputs(options)
-    array, plot = capture.array, None
+    array, plot, sync = capture.array, None, sync_options(options, capture)
     for path in filter(None, (options.output, options.plot)):
         check_output(path, options)
     if options.calibration:
@@ -117,8 +123,9 @@ def run(options: argparse.Namespace) -> None:
         options.false_alarm,
         options.elevation,
         options.calibration_error,
+        options.max_delay,
     )
-    receiver, clock = Receiver(estimator, **sync_options(options)), capture._clock()
+    receiver, clock = Receiver(estimator, **sync), capture._clock()
     for offset, lost in capture.gaps:
         receiver.mark_gap(lost, offset)
     gap_offsets, summary = [offset for offset, _ in capture.gaps], Summary()
@@ -131,7 +138,9 @@ def run(options: argparse.Namespace) -> None:
             if options.output
             else _stdout()
         )
-        writer = ResultWriter(file, style, options.channel, bool(options.sync))
+        writer = ResultWriter(
+            file, style, options.channel, bool(options.sync), with_delay=bool(options.max_delay)
+        )
         for number, offset, estimate in _receive(
             capture, receiver, options.measure_power, file.isatty()
         ):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 ARRAY_HELP = "ula:N[:SPACING], ura:COLUMNS:ROWS[:SPACING], uca:N[:RADIUS], or a CSV or JSON file"
 PILOTS_HELP = (
-    "FILE.npy of shape (pilots, snapshots), zc:LENGTH:COUNT[:ROOT] or qpsk:LENGTH:COUNT[:SEED]"
+    "FILE.npy of shape (pilots, snapshots), zc:LENGTH:COUNT[:ROOT[:SPACING]], "
+    "qpsk:LENGTH:COUNT[:SEED], wifi:20, wifi:40, wifi:80 or gps"
 )
 _SAMPLES_TO_JUDGE = 2**18
 
@@ -30,15 +32,38 @@ def bits(text: str) -> int | None:
 
 
 def direction(text: str) -> tuple[Any, ...]:
-    """PILOT:AZ[:EL], and for a simulated path perhaps :GAIN_DB."""
+    """PILOT:AZ[:EL], and for a simulated path perhaps :GAIN_DB[:DELAY]."""
     pilot, *numbers = text.split(":")
     try:
-        if 1 <= len(numbers) <= 3:
+        if 1 <= len(numbers) <= 4:
             return int(pilot), *map(float, numbers)
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(
         f"expected PILOT:AZIMUTH[:ELEVATION], such as 0:-30; got {text!r}"
+    )
+
+
+def carrier_offset(text: str) -> float | str:
+    """Cycles a sample, or text with a unit, which waits for the capture's rate."""
+    try:
+        return float(text)
+    except ValueError:
+        from ..model.carrier import split_unit
+
+    try:
+        split_unit(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
+
+
+def add_pilot_rate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pilot-rate",
+        type=float,
+        metavar="HZ",
+        help="the pilots' own sample rate, to resample them from (wifi and gps know theirs)",
     )
 
 
@@ -50,6 +75,7 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
         help="SigMF, raw, .npy or .mat: one file, or one per antenna",
     )
     parser.add_argument("--pilots", required=True, help=PILOTS_HELP)
+    add_pilot_rate(parser)
     parser.add_argument("--array", help=ARRAY_HELP + " (default: the recording's own)")
 
     group = parser.add_argument_group("what the files do not say")
@@ -83,17 +109,17 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--max-carrier-offset",
-        type=float,
+        type=carrier_offset,
         default=0.005,
-        metavar="CYCLES",
-        help="how far --sync searches, per sample (default: 0.005)",
+        metavar="OFFSET",
+        help="how far --sync searches: cycles a sample, or such as 5kHz or 20ppm (default: 0.005)",
     )
 
 
 def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quantizer]:
     """The capture, the pilots and the quantizer."""
     from ..formats.levels import choose_quantizer
-    from ..formats.pilot_files import load_pilots
+    from ..formats.pilot_files import load_pilots, own_rate
     from ..formats.reader import open_capture
 
     capture = open_capture(
@@ -105,7 +131,13 @@ def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quant
         antenna_axis=options.antenna_axis,
         variable=options.variable,
     )
-    pilots = load_pilots(options.pilots)
+    pilots = load_pilots(options.pilots, capture.sample_rate, options.pilot_rate)
+    if not capture.sample_rate and (rate := own_rate(options.pilots)):
+        warnings.warn(
+            f"the capture does not give its sample rate, so it is taken to be the {rate / 1e6:g} "
+            f"MS/s of {options.pilots}; --sample-rate gives another",
+            stacklevel=1,
+        )
     if capture.num_snapshots < pilots.shape[1]:
         raise ValueError(
             f"{options.capture[0]} has {capture.num_snapshots} snapshots, "
@@ -132,10 +164,12 @@ def check_output(path: Path, options: argparse.Namespace) -> None:
         raise ValueError(f"will not write over {path}: it is an input, or part of a recording")
 
 
-def sync_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {
-        name: getattr(options, name) for name in ("sync", "max_carrier_offset", "dither", "seed")
-    }
+def sync_options(options: argparse.Namespace, capture: Capture) -> dict[str, Any]:
+    from ..model.carrier import in_cycles
+
+    cycles = in_cycles(options.max_carrier_offset, capture.sample_rate, capture.frequency)
+    given = {name: getattr(options, name) for name in ("sync", "dither", "seed")}
+    return given | {"max_carrier_offset": cycles}
 
 
 def progress(total: int, unit: str, hidden: bool = False) -> Any:

@@ -4,10 +4,11 @@ By default it is the paper's scene, from a perfect receiver.
 """
 
 import argparse
+import math
 import shlex
 from pathlib import Path
 
-from .options import ARRAY_HELP, PILOTS_HELP, bits, direction, progress
+from .options import ARRAY_HELP, PILOTS_HELP, add_pilot_rate, bits, direction, progress
 
 # Each impairment's type, its value under --impaired, and its meaning.
 _IMPAIRMENTS = {
@@ -36,14 +37,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--array", help=f"{ARRAY_HELP} (default: {_PAPER[0]}; with sync {_SYNCHRONISED[0]})"
     )
     parser.add_argument(
-        "--pilots", help=f"{PILOTS_HELP} (default: {_PAPER[1]}; with sync {_SYNCHRONISED[1]})"
+        "--pilots",
+        help=f"{PILOTS_HELP} (default: {_PAPER[1]}; with sync or delays {_SYNCHRONISED[1]})",
     )
+    add_pilot_rate(parser)
     parser.add_argument(
         "--path",
         type=direction,
         action="append",
-        metavar="PILOT:AZ[:EL[:DB]]",
-        help="repeat for more (default: the paper's three; with sync 0:-25 and 1:30)",
+        metavar="PILOT:AZ[:EL[:DB[:DELAY]]]",
+        help="the delay is in samples; repeat for more "
+        "(default: the paper's three; with sync 0:-25 and 1:30)",
     )
     parser.add_argument(
         "--snr", type=float, metavar="DB", help="of all paths together (default: 15; with sync 5)"
@@ -55,7 +59,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--frequency", type=float, default=2.4e9, metavar="HZ", help="to record (default: 2.4e9)"
     )
     parser.add_argument(
-        "--sample-rate", type=float, default=1e6, metavar="HZ", help="to record (default: 1e6)"
+        "--sample-rate",
+        type=float,
+        metavar="HZ",
+        help="to record (default: the pilots' own, or 1e6)",
     )
 
     group = parser.add_argument_group("impairments")
@@ -83,24 +90,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..formats.geometry import load_array
-    from ..formats.pilot_files import load_pilots
+    from ..formats.pilot_files import load_pilots, own_rate
     from ..formats.sigmf.writer import write_recording
     from ..model.checks import positive_number, real_number
+    from ..model.delays import default_max_delay
     from ..model.impairments import Impairments, Synthesis
     from ..model.quantizer import Quantizer
     from ..model.scene import PAPER_PATHS, Scene
     from ..model.scene import Path as Wave
 
-    def wave(pilot: int, azimuth: float, elevation: float = 0.0, decibels: float = 0.0) -> Wave:
-        return Wave(
-            pilot, azimuth, elevation, 10 ** (real_number("a path's dB", decibels, -200, 200) / 20)
-        )
+    def wave(
+        pilot: int,
+        azimuth: float,
+        elevation: float = 0.0,
+        decibels: float = 0.0,
+        delay: float = 0.0,
+    ) -> Wave:
+        gain = 10 ** (real_number("a path's dB", decibels, -200, 200) / 20)
+        return Wave(pilot, azimuth, elevation, gain, delay)
 
     sync = options.sync or ("burst" if options.impaired else None)
     layout, pilots, snr_db = _SYNCHRONISED if sync else _PAPER
-    pilots, rows = options.pilots or pilots, load_pilots(options.pilots or pilots)
+    paths = [wave(*path) for path in options.path or ()]
+    latest = max((path.delay for path in paths), default=0)
+    pilots = options.pilots or (_SYNCHRONISED[1] if latest else pilots)
+    rate = options.sample_rate
+    if rate is None:
+        rate = options.pilot_rate or own_rate(pilots) or 1e6
+    rows = load_pilots(pilots, rate, options.pilot_rate)
     defaults = [wave(*path) for path in _SYNCHRONISED_PATHS] if sync else PAPER_PATHS
-    paths = [wave(*path) for path in options.path] if options.path else defaults[: len(rows)]
+    paths = paths or list(defaults[: len(rows)])
     frequency = positive_number("frequency", options.frequency)
     array = load_array(options.array or layout, recorded_frequency=frequency)
     scene = Scene(array, rows, paths, snr_db if options.snr is None else options.snr)
@@ -122,7 +141,6 @@ def run(options: argparse.Namespace) -> None:
     name = str(options.name or options.output or "simulated")
     stem = Path(name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf"))
     quantizer = Quantizer.for_power(options.bits, 1 + 10 ** (scene.snr_db / 10))
-    rate = positive_number("sample_rate", options.sample_rate)
     with progress(options.frames, " frames") as bar:
         meta = write_recording(
             stem, synthesis.chunks(bar.update), quantizer, scene, synthesis, frequency, rate
@@ -132,9 +150,13 @@ def run(options: argparse.Namespace) -> None:
     flags += f" --sync {sync}" * bool(sync) + f" --bits {options.bits}".lower() * (
         options.bits != 1
     )
+    if options.pilot_rate:
+        flags += f" --pilot-rate {options.pilot_rate:.12g}"
     print(f"Wrote {meta} and its data. Next:")
     if faults.phase_error_deg or faults.gain_error_db:
         known = f"{paths[0].pilot}:{paths[0].azimuth_deg:g}:{paths[0].elevation_deg:g}"
         print(f"  gr_onebit calibrate {flags} --known {known} -o calibration.json")
         flags += " --calibration calibration.json"
+    if latest and (not sync or latest > default_max_delay(rows)):
+        flags += f" --max-delay {math.floor(latest) + 1}"
     print(f"  gr_onebit estimate {flags}")

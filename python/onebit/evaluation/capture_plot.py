@@ -1,5 +1,6 @@
 """A picture of a whole capture's estimates."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,11 @@ from .colours import pilot_colour
 
 _MOST_FRAMES = 4096
 _MOST_BARS = 300
+# Where each quantity is in a path's row; its deviation follows it.
+_COLUMNS = {"azimuth": 1, "elevation": 3, "delay": 5}
+_LABELS = {"snr": "SNR (dB)", "delay": "delay (samples)"}
+_DIRECT: dict[str, Any] = {"linestyle": "", "marker": "."}
+_ECHO = _DIRECT | {"marker": "o", "markersize": 4, "markerfacecolor": "white", "alpha": 0.5}
 
 
 class CapturePlot:
@@ -26,14 +32,19 @@ class CapturePlot:
 
     def add(self, offset: int, estimate: Estimate) -> None:
         if self._seen % self._stride == 0:
-            angles = (
+            # Without delays of their own, no path can be told to be the direct one.
+            is_echo = (estimate.direct == 0) & estimate.delay_std.any()
+            columns = (
                 estimate.azimuth_deg,
                 estimate.azimuth_std_deg,
                 estimate.elevation_deg,
                 estimate.elevation_std_deg,
+                estimate.delay,
+                estimate.delay_std,
+                is_echo,
             )
             self._frames.append(
-                (offset, estimate.snr_db, estimate.status, np.c_[(estimate.pilot, *angles)])
+                (offset, estimate.snr_db, estimate.status, np.c_[(estimate.pilot, *columns)])
             )
             if len(self._frames) == _MOST_FRAMES:
                 self._frames, self._stride = self._frames[::2], 2 * self._stride
@@ -42,10 +53,11 @@ class CapturePlot:
     def save(self) -> None:
         offsets = np.array([frame[0] for frame in self._frames], float)
         times, label = self._time_axis(offsets)
-        paths = np.concatenate([np.zeros((0, 5)), *(frame[3] for frame in self._frames)])
+        paths = np.concatenate([np.zeros((0, 8)), *(frame[3] for frame in self._frames)])
         path_times = np.repeat(times, [len(frame[3]) for frame in self._frames])
-        has_elevation = bool(paths[:, 4].any())
-        rows = ["azimuth", *["elevation"] * has_elevation, "snr"]
+        has_elevation, is_echo = bool(paths[:, 4].any()), paths[:, 7] == 1
+        has_echoes = bool(is_echo.any())
+        rows = ["azimuth", *["elevation"] * has_elevation, *["delay"] * has_echoes, "snr"]
         figure = Figure(figsize=(12, 6.5), layout="constrained")
         axes: dict[Any, Any] = figure.subplot_mosaic(
             [[row, "dial"] for row in rows],
@@ -59,17 +71,22 @@ class CapturePlot:
         figure.suptitle(
             f"{self._title}: {self._seen} frames{thinned}; bars are two standard deviations"
         )
-        for rank, pilot in enumerate(np.unique(paths[:, 0]).astype(int)):
-            own = paths[:, 0] == pilot
+        pilots = np.unique(paths[:, 0]).astype(int)
+        for (rank, pilot), echoes in product(enumerate(pilots), (False, True)):
+            own = (paths[:, 0] == pilot) & (is_echo == echoes)
+            if not own.any():
+                continue
             colour = pilot_colour(rank if paths[:, 0].max() > 11 else pilot)
-            for name, column in zip(rows[:-1], (1, 3), strict=False):
+            style = {"color": colour, **(_ECHO if echoes else _DIRECT)}
+            kind = (" echo" if echoes else " direct") * has_echoes
+            for name in rows[:-1]:
+                column = _COLUMNS[name]
                 bars = {"elinewidth": 0.8, "errorevery": 1 + int(own.sum()) // _MOST_BARS}
                 axes[name].errorbar(
                     path_times[own],
                     paths[own, column],
                     2 * paths[own, column + 1],
-                    fmt=".",
-                    color=colour,
+                    **style,
                     **bars,
                 )
             reach = (
@@ -78,12 +95,12 @@ class CapturePlot:
                 else 20 + 68 * path_times[own] / max(times[-1], 1e-300)
             )
             axes["dial"].plot(
-                np.radians(paths[own, 1]), reach, ".", color=colour, label=f"pilot {pilot}"
+                np.radians(paths[own, 1]), reach, label=f"pilot {pilot}{kind}", **style
             )
         self._draw_snr(axes["snr"], times)
         for name in rows:
             axes[name].sharex(axes["snr"]) if name != "snr" else axes[name].set_xlabel(label)
-            axes[name].set_ylabel("SNR (dB)" if name == "snr" else f"{name} (°)")
+            axes[name].set_ylabel(_LABELS.get(name, f"{name} (°)"))
             axes[name].tick_params(labelbottom=name == "snr")
             axes[name].grid(alpha=0.25)
         _dress_dial(axes["dial"], has_elevation, bool(len(paths)))

@@ -36,6 +36,7 @@ _PATH_KEYS = (
     "carrier_offset",
     "delay",
 )
+_LAST_PATH_KEYS = ("delay_std", "direct")
 _CSV_KEYS = (
     *_FRAME_KEYS,
     "dropped",
@@ -46,6 +47,7 @@ _CSV_KEYS = (
     "gaps",
     "fault",
     "swapped_with",
+    *_LAST_PATH_KEYS,
 )
 _STATUS_WIDTH = 26
 
@@ -95,6 +97,7 @@ class ResultWriter:
         with_channel: keep the channel in JSON.
         with_sync: show the delay and carrier offset in the table.
         columns: of the CSV file that is being added to, which an earlier release may have begun.
+        with_delay: show the delay in the table even without sync.
     """
 
     def __init__(
@@ -105,8 +108,10 @@ class ResultWriter:
         with_sync: bool = False,
         with_header: bool = True,
         columns: Sequence[str] | None = None,
+        with_delay: bool = False,
     ) -> None:
         self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
+        self._with_delay = with_delay or with_sync
         self._csv = csv.DictWriter(
             file, columns or _CSV_KEYS, extrasaction="ignore", lineterminator="\n"
         )
@@ -123,9 +128,10 @@ class ResultWriter:
 
     def _write_csv(self, record: Record) -> None:
         """A row for each path; a frame without one still gets a row."""
-        common = {key: value for key, value in record.items() if key not in _PATH_KEYS}
+        keys = (*_PATH_KEYS, *_LAST_PATH_KEYS)
+        common = {key: value for key, value in record.items() if key not in keys}
         for k, gain in enumerate(record["gain"]):
-            path = {key: for_json(record[key][k]) for key in _PATH_KEYS if key in record}
+            path = {key: for_json(record[key][k]) for key in keys if key in record}
             self._csv.writerow(
                 common | path | {"gain_re": float(gain.real), "gain_im": float(gain.imag)}
             )
@@ -139,7 +145,9 @@ class ResultWriter:
                 f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<{_STATUS_WIDTH}}"
                 f"{'pilot':>5}"
                 f"{'azimuth °':>20}{'elevation °':>20}{'gain dB':>9}{'phase °':>9}"
-                + f"{'delay':>9}{'carrier':>11}" * self._with_sync
+                + f"{'delay':>16}" * self._with_delay
+                + f"{'carrier':>11}" * self._with_sync
+                + "  path" * self._with_delay
                 + "\n"
             )
         status = status_label(
@@ -160,6 +168,12 @@ class ResultWriter:
                     f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)"
                 )
             row += f"{20 * np.log10(abs(gain) + 1e-30):9.1f}{np.degrees(np.angle(gain)):9.1f}"
+            if self._with_delay:
+                deviation = record["delay_std"][k] if "delay_std" in record else 0
+                row += f"{record['delay'][k]:9.2f}"
+                row += f" ± {deviation:4.{2 if deviation < 10 else 0}f}" if deviation else " " * 7
             if self._with_sync:
-                row += f"{record['delay'][k]:9.2f}{record['carrier_offset'][k]:+11.6f}"
+                row += f"{record['carrier_offset'][k]:+11.6f}"
+            if self._with_delay and "direct" in record:
+                row += "  direct" if record["direct"][k] else "  echo"
             self._file.write(row + "\n")
