@@ -21,6 +21,12 @@ parameters:
     options: ['hold', 'nan', 'skip']
     option_labels: ['Hold the last', 'NaN', 'Skip']
     hide: part
+-   id: path
+    label: Path
+    dtype: enum
+    default: 'strongest'
+    options: ['strongest', 'direct']
+    option_labels: ['Strongest', 'Direct']
 
 inputs:
 -   domain: message
@@ -40,12 +46,16 @@ templates:
             pilot=${pilot},
             angle='${angle}',
             missing='${missing}',
+            path='${path}',
         )
 
 documentation: |-
-    Gives one float per estimate: the angle in degrees of one pilot's strongest path, for the
+    Gives one float per estimate: the angle in degrees of one of a pilot's paths, for the
     Time Sink, Number Sink or Compass.
 
     When Missing: what a frame without that pilot gives.
+
+    Path: Direct is the earliest. It differs from Strongest only where the estimator has Sync or
+    a Max Delay.
 
 file_format: 1

@@ -89,6 +89,21 @@ parameters:
     options: ['vector', 'streams']
     option_labels: ['One vector', 'One stream per antenna']
     hide: part
+-   id: delay
+    label: Delays (samples)
+    dtype: raw
+    default: '0.0'
+    hide: ${ 'part' if str(delay) in ('0', '0.0') else 'none' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
+-   id: pilot_rate
+    label: Pilot Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if pilot_rate else 'part' }
 
 outputs:
 -   label: out
@@ -107,6 +122,7 @@ asserts:
 - ${ step > 0 }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
+- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
 
 templates:
     imports: from gnuradio import onebit
@@ -131,10 +147,14 @@ templates:
             seed=${seed},
             frames=${frames},
             ports='${ports}',
+            delay=${delay},
+            sample_rate=${sample_rate} or None,
+            pilot_rate=${pilot_rate} or None,
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
     - set_elevation_deg(${elevation_deg})
+    - set_delay(${delay})
     - set_snr_db(${snr_db})
 
 documentation: |-
@@ -144,14 +164,19 @@ documentation: |-
     Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
     SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
 
-    Pilots: 'zc:LENGTH:COUNT', 'qpsk:LENGTH:COUNT', an .npy file name in quotes, or an array of
-    shape (pilots, snapshots).
+    Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
+    'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
 
-    Azimuths: one per path, clockwise from boresight. Azimuths, Elevations and SNR can change
-    while it runs.
+    Sample Rate, Pilot Rate: in Hz, or 0. 'wifi' and 'gps' pilots are made at Sample Rate, and
+    others are resampled to it from Pilot Rate.
+
+    Azimuths: one per path, clockwise from boresight. Azimuths, Elevations, Delays and SNR can
+    change while it runs.
 
     Elevations, Gains, Pilot of Each Path: one value, or one per path. None gives the paper's
     gains, and pilot k to path k.
+
+    Delays: one value, or one per path. They are cyclic, as the frames repeat.
 
     SNR: all paths together, per antenna and snapshot.
 

@@ -79,7 +79,7 @@ parameters:
     hide: ${ 'none' if sync != 'None' else 'part' }
 -   id: max_carrier_offset
     label: Max Carrier Offset
-    dtype: real
+    dtype: raw
     default: '0.005'
     hide: ${ 'part' if sync != 'None' else 'all' }
 -   id: dither
@@ -99,6 +99,23 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: pilot_rate
+    label: Pilot Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if pilot_rate else 'part' }
+-   id: frequency
+    label: Frequency
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if sync != 'None' else 'all' }
+-   id: overload
+    label: Overload
+    dtype: enum
+    default: 'wait'
+    options: ['wait', 'drop']
+    option_labels: ['Wait', 'Drop']
+    hide: ${ 'none' if overload == 'drop' else 'part' }
 
 inputs:
 -   label: in
@@ -119,7 +136,9 @@ asserts:
 - ${ step > 0 }
 - ${ len(known) > 0 }
 - ${ frames >= 0 }
-- ${ 0 <= max_carrier_offset <= 0.5 }
+- ${ sample_rate > 0 if isinstance(max_carrier_offset, str) else 0 <= max_carrier_offset <= 0.5 }
+- ${ frequency > 0 or 'ppm' not in str(max_carrier_offset) }
+- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
 
 templates:
     imports: from gnuradio import onebit
@@ -145,6 +164,9 @@ templates:
             frames=${frames} or None,
             ports='${ports}',
             sample_rate=${sample_rate} or None,
+            pilot_rate=${pilot_rate} or None,
+            frequency=${frequency} or None,
+            overload='${overload}',
         )
 
 documentation: |-
@@ -153,8 +175,14 @@ documentation: |-
     Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
     SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
 
-    Pilots: 'zc:LENGTH:COUNT', 'qpsk:LENGTH:COUNT', an .npy file name in quotes, or an array of
-    shape (pilots, snapshots).
+    Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
+    'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
+
+    Pilot Rate: the pilots' own, in Hz, to resample them to Sample Rate; 0 leaves them as they
+    are. 'wifi' and 'gps' know theirs, and need only Sample Rate.
+
+    Max Carrier Offset: cycles a sample, or with Sample Rate text such as '5 kHz'. With
+    Frequency too, which is the carrier in Hz, it may be such as '20 ppm'.
 
     Known: a (pilot, azimuth) or (pilot, azimuth, elevation) in degrees for each of them.
 
@@ -162,6 +190,9 @@ documentation: |-
     stream ends.
 
     Sample Rate: measures the samples lost where rx_time jumps; 0 takes the rx_rate tag.
+
+    Overload: Wait loses nothing. Drop never holds a radio back: it passes over the samples that
+    it has no time for.
 
     calibration: connect it to the DoA Estimator.
 

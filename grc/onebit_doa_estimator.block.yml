@@ -97,7 +97,7 @@ parameters:
 -   id: max_carrier_offset
     label: Max Carrier Offset
     category: Stream
-    dtype: real
+    dtype: raw
     default: '0.005'
     hide: ${ 'part' if sync != 'None' else 'all' }
 -   id: dither
@@ -172,6 +172,23 @@ parameters:
     dtype: real
     default: '3.0'
     hide: part
+-   id: pilot_rate
+    label: Pilot Rate
+    category: Stream
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if pilot_rate else 'part' }
+-   id: frequency
+    label: Frequency
+    category: Stream
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if sync != 'None' else 'all' }
+-   id: max_delay
+    label: Max Delay (samples)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if max_delay is not None else 'part' }
 
 inputs:
 -   label: in
@@ -199,10 +216,13 @@ asserts:
 - ${ step > 0 }
 - ${ 0 < false_alarm <= 0.5 }
 - ${ noise_variance is None or noise_variance > 0 }
-- ${ 0 <= max_carrier_offset <= 0.5 }
+- ${ sample_rate > 0 if isinstance(max_carrier_offset, str) else 0 <= max_carrier_offset <= 0.5 }
+- ${ frequency > 0 or 'ppm' not in str(max_carrier_offset) }
+- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
 - ${ max_rate == 0 or (max_rate > 0 and sample_rate > 0) }
 - ${ sync == 'None' or not frame_tag }
 - ${ frames_per_tag >= 0 }
+- ${ max_delay is None or max_delay >= 0 }
 
 templates:
     imports: from gnuradio import onebit
@@ -238,6 +258,9 @@ templates:
             sample_rate=${sample_rate} or None,
             max_rate=${max_rate},
             overload='${overload}',
+            pilot_rate=${pilot_rate} or None,
+            frequency=${frequency} or None,
+            max_delay=${max_delay},
         )
     callbacks:
     - set_method(${method})
@@ -249,8 +272,14 @@ documentation: |-
     Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
     SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
 
-    Pilots: 'zc:LENGTH:COUNT', 'qpsk:LENGTH:COUNT', an .npy file name in quotes, or an array of
-    shape (pilots, snapshots).
+    Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
+    'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
+
+    Pilot Rate: the pilots' own, in Hz, to resample them to Sample Rate; 0 leaves them as they
+    are. 'wifi' and 'gps' know theirs, and need only Sample Rate.
+
+    Max Carrier Offset: cycles a sample, or with Sample Rate text such as '5 kHz'. With
+    Frequency too, which is the carrier in Hz, it may be such as '20 ppm'.
 
     Method: Refined reaches the Cramer-Rao bound; Paper is the published algorithm. It can
     change while the flowgraph runs.
@@ -258,8 +287,10 @@ documentation: |-
     Fixed Elevation: None estimates it where the array can.
 
     Sync: None takes frames back to back, from the first sample or from each Frame Tag. Bursts
-    and Periodic find the pilots' timing, and carrier offsets up to Max Carrier Offset cycles a
-    sample.
+    and Periodic find the pilots' timing, and carrier offsets up to Max Carrier Offset.
+
+    Max Delay: how late an echo may be. None is 0 without Sync, and with it a default that suits
+    the pilots. The Paper method has no delays.
 
     Dither: adds noise before quantizing, for signs that a strong, steady signal has frozen.
 
@@ -274,7 +305,7 @@ documentation: |-
     Calibration holds frames until a good one comes; those that go without are 'uncalibrated'.
 
     estimates: a dict per frame, with pilot, azimuth_deg, elevation_deg, azimuth_std_deg,
-    elevation_std_deg and gain for each path, and channel, snr_db, fit, status, frame, offset
-    and more.
+    elevation_std_deg, gain, delay and direct for each path, and channel, snr_db, fit, status,
+    frame, offset and more.
 
 file_format: 1

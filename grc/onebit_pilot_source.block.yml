@@ -30,6 +30,16 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if tag else 'part' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if sample_rate else 'part' }
+-   id: pilot_rate
+    label: Pilot Rate
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if pilot_rate else 'part' }
 
 outputs:
 -   domain: stream
@@ -40,6 +50,7 @@ asserts:
 - ${ gap >= 0 }
 - ${ amplitude > 0 }
 - ${ repeats >= 0 }
+- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
 
 templates:
     imports: from gnuradio import onebit
@@ -51,6 +62,8 @@ templates:
             amplitude=${amplitude},
             repeats=${repeats},
             tag=${tag} or None,
+            sample_rate=${sample_rate} or None,
+            pilot_rate=${pilot_rate} or None,
         )
 
 documentation: |-
@@ -64,5 +77,8 @@ documentation: |-
     Repeats: 0 for no end.
 
     Tag: a key to put on each pilot's first sample.
+
+    Sample Rate, Pilot Rate: in Hz, or 0. 'wifi' and 'gps' pilots are made at Sample Rate, and
+    others are resampled to it from Pilot Rate.
 
 file_format: 1

@@ -22,12 +22,12 @@ _PAPER_AZIMUTHS = tuple(path.azimuth_deg for path in PAPER_PATHS)
 class array_source(Block):
     """Simulates frame after frame of what an array receives, in noise of unit power.
 
-    The defaults give the paper's scene. `set_azimuth_deg`, `set_elevation_deg` and `set_snr_db`
-    take effect at the start of a frame.
+    The defaults give the paper's scene. `set_azimuth_deg`, `set_elevation_deg`, `set_delay` and
+    `set_snr_db` take effect at the start of a frame.
 
     Output: the samples.
     Message output "truth", at the start and after each change: a dict of `pilot`, `azimuth_deg`,
-    `elevation_deg`, `gain`, `num_paths`, `snr_db`, and the `offset` from which it holds.
+    `elevation_deg`, `gain`, `num_paths`, `snr_db`, the `offset` from which it holds, and `delay`.
 
     Args:
         array, pilots: objects, or what `load_array` and `load_pilots` take.
@@ -37,6 +37,8 @@ class array_source(Block):
         quantizer: `Quantizer(bits=None)` turns quantizing off.
         frames: how many to send; 0 for no end.
         ports: "vector" or "streams".
+        delay: in samples, for all paths or for each. It is cyclic, as the frames repeat.
+        sample_rate, pilot_rate: as for `load_pilots`.
     """
 
     def __init__(
@@ -53,8 +55,12 @@ class array_source(Block):
         seed: int = 0,
         frames: int = 0,
         ports: str = "vector",
+        delay: float | Sequence[float] = 0.0,
+        sample_rate: float | None = None,
+        pilot_rate: float | None = None,
     ) -> None:
-        self._array, self._pilots = resolve_array(array), resolve_pilots(pilots)
+        self._array = resolve_array(array)
+        self._pilots = resolve_pilots(pilots, sample_rate, pilot_rate)
         self._quantizer, self._ports = as_quantizer(quantizer), Ports(ports, len(self._array))
         self._rng = np.random.default_rng(whole_number("seed", seed, 0))
         self._frames_left = whole_number("frames", frames, 0) or float("inf")
@@ -64,6 +70,7 @@ class array_source(Block):
             "gains": gains,
             "pilot_of_path": pilot_of_path,
             "snr_db": snr_db,
+            "delay": delay,
         }
         self._scene = self._build(**self._settings)
         self._announced: Scene | None = None
@@ -78,6 +85,9 @@ class array_source(Block):
 
     def set_elevation_deg(self, elevation_deg: float | Sequence[float]) -> None:
         self._change(elevation_deg=elevation_deg)
+
+    def set_delay(self, delay: float | Sequence[float]) -> None:
+        self._change(delay=delay)
 
     def set_snr_db(self, snr_db: float) -> None:
         self._change(snr_db=snr_db)
@@ -108,7 +118,13 @@ class array_source(Block):
                 self._log.error(f"the change is ignored: {error}")
 
     def _build(
-        self, azimuth_deg: Any, elevation_deg: Any, gains: Any, pilot_of_path: Any, snr_db: float
+        self,
+        azimuth_deg: Any,
+        elevation_deg: Any,
+        gains: Any,
+        pilot_of_path: Any,
+        snr_db: float,
+        delay: Any,
     ) -> Scene:
         azimuths = finite_array("azimuth_deg", azimuth_deg, float).ravel()
         count = len(azimuths)
@@ -121,6 +137,7 @@ class array_source(Block):
             azimuths.tolist(),
             _per_path("elevation_deg", elevation_deg, count),
             _per_path("gains", gains, count),
+            _per_path("delay", delay, count),
         )
         return Scene(self._array, self._pilots, [*map(Path, *columns)], snr_db)
 
@@ -134,6 +151,7 @@ class array_source(Block):
             "num_paths": len(scene.paths),
             "snr_db": float(scene.snr_db),
             "offset": self._sent,
+            "delay": np.array([path.delay for path in scene.paths], float),
         }
         self._publish(to_message(truth))
 

@@ -12,6 +12,8 @@ from .runtime.messages import from_message
 class bearing_display(Block):
     """Shows bearings with their error bars, azimuth against time, SNR and status.
 
+    Where delays are estimated, each pilot's direct path is solid and its echoes are hollow.
+
     Message inputs "estimates" and, if there is one, "truth". Only the newest message is kept
     between redraws, so a fast estimator cannot swamp it. `qwidget()` is the widget to place.
 

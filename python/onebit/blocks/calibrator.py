@@ -9,16 +9,22 @@ from numpy.typing import ArrayLike
 from ..calibration.calibrator import Calibrator
 from ..formats.files import PathLike, check_writable
 from ..model.array import Array
+from ..model.carrier import in_cycles
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..model.scene import Path
+from ..sync.frames import Gap
 from ..sync.front_end import MAX_CARRIER_OFFSET
+from .runtime.assumed_rate import AssumedRate
 from .runtime.base import Sink
-from .runtime.intake import Intake
+from .runtime.intake import Intake, Piece
 from .runtime.messages import to_message
+from .runtime.overload import Overload
 from .runtime.ports import resolve_array, resolve_pilots
 
 # A pause this long, in seconds, is taken as the end of a stream that had too few frames.
 _ENDED = 1.0
+# With "drop", a backlog of up to this many frames' length is kept.
+_BACKLOG = 64
 
 
 class calibrator(Sink):
@@ -30,10 +36,13 @@ class calibrator(Sink):
     `fit` and `frames`; or of `error`, which says why there are none.
 
     Args:
-        array, pilots, ports, sample_rate: as for `doa_estimator`.
+        array, pilots, max_carrier_offset, ports, sample_rate, pilot_rate, frequency: as for
+            `doa_estimator`.
         known: a `Path`, or (pilot, azimuth[, elevation]), for each known transmitter.
         path: a file to save the calibration in.
-        quantizer, sync, max_carrier_offset, dither, seed, frames: as for `Calibrator`.
+        quantizer, sync, dither, seed, frames: as for `Calibrator`.
+        overload: "wait" holds the source back and loses nothing. "drop" never does: it learns on
+            its own thread, and passes over the samples that it has no time for.
     """
 
     def __init__(
@@ -45,14 +54,18 @@ class calibrator(Sink):
         *,
         path: PathLike | None = None,
         sync: str | None = None,
-        max_carrier_offset: float = MAX_CARRIER_OFFSET,
+        max_carrier_offset: float | str = MAX_CARRIER_OFFSET,
         dither: bool = False,
         seed: int = 0,
         frames: int | None = None,
         ports: str = "vector",
         sample_rate: float | None = None,
+        pilot_rate: float | None = None,
+        frequency: float | None = None,
+        overload: str = "wait",
     ) -> None:
-        array = resolve_array(array)
+        self._assumed_rate = AssumedRate(pilots, sample_rate)
+        array, pilots = resolve_array(array), resolve_pilots(pilots, sample_rate, pilot_rate)
         try:
             paths = [item if isinstance(item, Path) else Path(*item) for item in known]
         except TypeError:
@@ -61,40 +74,61 @@ class calibrator(Sink):
             ) from None
         self._calibrator = Calibrator(
             array,
-            resolve_pilots(pilots),
+            pilots,
             paths,
             quantizer,
             sync,
-            max_carrier_offset,
+            in_cycles(max_carrier_offset, sample_rate, frequency),
             dither,
             seed,
             frames,
         )
         self._path = check_writable(FilePath(path)) if path else None
         self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
+        self._overload = Overload(overload, _BACKLOG * pilots.shape[1], self._learn)
+        self._pushed = self._skipped = 0
         super().__init__("calibrator", self._intake.signature, None)
         self._publish = self.add_output("calibration")
 
     def begin(self) -> None:
         self._intake.start()
+        self._overload.start()
+
+    def finish(self) -> None:
+        self._overload.stop()
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
         if not self._is_done:
             tags = self.get_tags_in_window(0, first, end)
             marks = self._intake.marks(tags, self.nitems_read(0) + first)
-            piece = self._intake.read(inputs, first, end, marks, None)
-            for gap in piece.gaps:
-                self._calibrator._mark(gap)
-            self._calibrator.push(piece.samples)
-            if self._calibrator.is_full:
-                self._conclude()
+            self._assumed_rate.check(self._intake.clock, self._log.warn)
+            self._overload.put(self._intake.read(inputs, first, end, marks, self._overload.depth))
 
     def owes(self) -> bool:
-        return not self._is_done
+        return not self._is_done or self._overload.is_busy
 
     def pause(self, seconds: float) -> None:
-        if seconds > _ENDED:
+        if seconds > _ENDED and not self._overload.is_busy and not self._is_done:
             self._conclude()
+
+    def _learn(self, pieces: list[Piece]) -> None:
+        with self._keeping_errors():
+            for piece in pieces:
+                if not self._is_done:
+                    self._push(piece)
+                    if self._calibrator.is_full:
+                        self._conclude()
+
+    def _push(self, piece: Piece) -> None:
+        """The Calibrator counts only what it is given, so what was passed over is a gap to it."""
+        if skipped := piece.offset - self._pushed - self._skipped:
+            self._calibrator._mark(Gap(self._pushed, skipped))
+            self._skipped += skipped
+        for gap in piece.gaps:
+            offset = max(gap.offset - self._skipped, self._pushed)
+            self._calibrator._mark(gap._replace(offset=offset))
+        self._calibrator.push(piece.samples)
+        self._pushed += len(piece.samples)
 
     def _conclude(self) -> None:
         self._is_done = True

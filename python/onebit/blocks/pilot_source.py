@@ -23,6 +23,7 @@ class pilot_source(Block):
         amplitude: the peak magnitude.
         repeats: how many times to send it; 0 for no end.
         tag: the key of a tag to put on each pilot's first sample, with its length as the value.
+        sample_rate, pilot_rate: as for `load_pilots`.
     """
 
     def __init__(
@@ -34,8 +35,10 @@ class pilot_source(Block):
         amplitude: float = 0.7,
         repeats: int = 0,
         tag: str | None = None,
+        sample_rate: float | None = None,
+        pilot_rate: float | None = None,
     ) -> None:
-        rows = resolve_pilots(pilots)
+        rows = resolve_pilots(pilots, sample_rate, pilot_rate)
         row = rows[whole_number("pilot", pilot, 0, len(rows) - 1)]
         row = row * positive_number("amplitude", amplitude) / abs(row).max()
         self._period = np.pad(row, (0, whole_number("gap", gap, 0, 16 * MAX_SNAPSHOTS))).astype(

@@ -28,6 +28,19 @@ class Reading(NamedTuple):
     dropped: int
     fault: str = "none"
     swapped_with: int = -1
+    delay: np.ndarray = np.zeros(0)
+    delay_std: np.ndarray = np.zeros(0)
+    direct: np.ndarray = np.zeros(0, int)
+
+    @property
+    def has_delays(self) -> bool:
+        """Without delays of their own, no path can be told to be the direct one."""
+        is_whole = len(self.delay) == len(self.delay_std) == len(self.direct) == len(self.pilot)
+        return is_whole and bool(self.delay_std.any())
+
+    @property
+    def is_echo(self) -> np.ndarray:
+        return self.direct == 0 if self.has_delays else np.zeros(len(self.pilot), bool)
 
 
 class Truth(NamedTuple):
@@ -51,6 +64,7 @@ class Canvas:
         self.ink, self.faint, self.grid = (QColor(palette.text().color()) for _ in range(3))
         self.faint.setAlphaF(0.6)
         self.grid.setAlphaF(0.14)
+        self.paper = palette.base().color()
 
     def text(
         self,
@@ -132,8 +146,10 @@ def draw_dial(
             spread, reach = math.degrees(5 / dial.radius), 1 + 10 / dial.radius
             corners = dial.at(azimuth - spread, reach), dial.at(azimuth + spread, reach)
             canvas.fill([dial.at(azimuth, 1), *corners], colour_of(pilot))
-    for rank, path in enumerate(zip(*reading[:5], strict=False) if reading else ()):
-        pilot, azimuth, elevation, azimuth_std, elevation_std = path
+    for rank, path in enumerate(
+        zip(*reading[:5], reading.is_echo, strict=False) if reading else ()
+    ):
+        pilot, azimuth, elevation, azimuth_std, elevation_std, is_echo = path
         turn, rise = min(_BAR * azimuth_std, 180), _BAR * elevation_std
         if is_sky:
             tip, ends = _reach(elevation), (_reach(elevation - rise), _reach(elevation + rise))
@@ -144,9 +160,13 @@ def draw_dial(
             canvas.fill(
                 [dial.centre, *dial.arc(azimuth - turn, azimuth + turn, tip)], colour_of(pilot, 0.2)
             )
-            canvas.path([dial.centre, dial.at(azimuth, tip)], colour_of(pilot), 2)
+            canvas.path(
+                [dial.centre, dial.at(azimuth, tip)], colour_of(pilot), 1 if is_echo else 2, is_echo
+            )
         canvas.path(dial.arc(azimuth - turn, azimuth + turn, tip), colour_of(pilot), 2)
         canvas.dots([dial.at(azimuth, tip)], colour_of(pilot), 10)
+        if is_echo:
+            canvas.dots([dial.at(azimuth, tip)], canvas.paper, 6)
 
 
 def _reach(elevation: float) -> float:
@@ -184,16 +204,21 @@ def draw_history(
         canvas.label(at(age, -edge) + QPointF(0, 0.8 * line), f"−{age:.3g} s" if age else "now")
 
     points: dict[int, list[QPointF]] = {}
+    echoes: dict[int, list[QPointF]] = {}
     true_lines: dict[tuple[int, int], list[QPointF]] = {}
     for moment, reading, truth in history:
-        for pilot, azimuth in (
-            zip(reading.pilot, reading.azimuth_deg, strict=False) if reading else ()
+        for pilot, azimuth, is_echo in (
+            zip(reading.pilot, reading.azimuth_deg, reading.is_echo, strict=False)
+            if reading
+            else ()
         ):
-            points.setdefault(pilot, []).append(at(now - moment, azimuth))
+            (echoes if is_echo else points).setdefault(pilot, []).append(at(now - moment, azimuth))
         for k, (pilot, azimuth, _) in enumerate(zip(*truth, strict=False) if truth else ()):
             true_lines.setdefault((k, pilot), []).append(at(now - moment, azimuth))
     for (_, pilot), true_line in true_lines.items():
         canvas.path(true_line, colour_of(pilot, 0.5), dashed=True)
+    for pilot, faint in echoes.items():
+        canvas.dots(faint, colour_of(pilot, 0.35), 2.5)
     # Each pilot's dots are smaller than the last's, so that one does not hide another.
     for rank, pilot in enumerate(sorted(points)):
         canvas.dots(points[pilot], colour_of(pilot), max(6 - 1.7 * rank, 2.5))

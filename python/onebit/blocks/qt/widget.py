@@ -117,7 +117,7 @@ class BearingWidget(QWidget):
         if reading is None:
             return
         last = "elevation" if is_sky else "▼ truth" if truth else ""
-        rows = [(canvas.faint, "path", "azimuth", last)]
+        rows = [(canvas.faint, "path", "delay" * reading.has_delays, "azimuth", last)]
         for k, pilot in enumerate(reading.pilot[:_MOST_ROWS]):
             azimuth, cell = reading.azimuth_deg[k], ""
             if is_sky:
@@ -125,37 +125,40 @@ class BearingWidget(QWidget):
             elif truth and pilot in truth.pilot:
                 true = truth.azimuth_deg[truth.pilot == pilot]
                 cell = f"{true[abs(true - azimuth).argmin()]:.3f}°"
+            is_echo = reading.is_echo[k]
+            kind = (" echo" if is_echo else " direct") * reading.has_delays
             rows.append(
                 (
                     colour_of(pilot),
-                    f"● pilot {pilot}",
+                    f"{'○' if is_echo else '●'} pilot {pilot}{kind}",
+                    f"{reading.delay[k]:.2f}" if reading.has_delays else "",
                     _with_error(azimuth, reading.azimuth_std_deg[k]),
                     cell,
                 )
             )
         if len(reading.pilot) > _MOST_ROWS:
-            rows[-1] = (canvas.faint, f"and {len(reading.pilot) - _MOST_ROWS + 1} more", "", "")
+            rows[-1] = (canvas.faint, f"and {len(reading.pilot) - _MOST_ROWS + 1} more", "", "", "")
         if not len(reading.pilot):
-            rows.append((canvas.faint, "none", "", ""))
-        for index, (colour, name, azimuth_text, cell) in enumerate(rows):
+            rows.append((canvas.faint, "none", "", "", ""))
+        # The columns' right edges, as shares of the width from the right.
+        azimuth_edge = (0.32 if is_sky else 0.2) if reading.has_delays else 0.38 if is_sky else 0.27
+        edges = azimuth_edge + (0.32 if is_sky else 0.37), azimuth_edge, 0
+        for index, (colour, name, *cells) in enumerate(rows):
             row = QRectF(
                 box.left(), box.top() + index * canvas.line_height, box.width(), canvas.line_height
             )
             ink = canvas.ink if index else canvas.faint
             canvas.text(row, name, Qt.AlignLeft, colour)
-            canvas.text(
-                row.adjusted(0, 0, -(0.38 if is_sky else 0.27) * row.width(), 0),
-                azimuth_text,
-                Qt.AlignRight,
-                ink,
-            )
-            canvas.text(row, cell, Qt.AlignRight, ink)
+            for cell, edge in zip(cells, edges, strict=True):
+                canvas.text(row.adjusted(0, 0, -edge * row.width(), 0), cell, Qt.AlignRight, ink)
 
 
 def _by_pilot(reading: Reading) -> Reading:
-    """Paths of like strength would swap places at every redraw."""
-    order = np.lexsort((reading.azimuth_deg, reading.pilot))
-    return Reading._make([*(values[order] for values in reading[:5]), *reading[5:]])
+    """Paths of like strength would swap places at every redraw. Direct paths come first."""
+    order = np.lexsort((reading.azimuth_deg, reading.pilot, reading.is_echo))
+    return Reading._make(
+        np.take(values, order) if np.shape(values) == order.shape else values for values in reading
+    )
 
 
 def _with_error(angle: float, deviation: float) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...formats.files import PathLike
 from ...formats.geometry import load_array
-from ...formats.pilot_files import load_pilots
+from ...formats.pilot_files import at_sample_rate, load_pilots
 from ...formats.reader import open_capture
 from ...formats.sigmf.reader import is_sigmf
 from ...model.array import MAX_ANTENNAS, Array, as_array
@@ -48,6 +48,10 @@ def resolve_array(array: Array | PathLike) -> Array:
     return open_capture(array).array if is_sigmf(Path(array)) else load_array(array)
 
 
-def resolve_pilots(pilots: ArrayLike | PathLike) -> np.ndarray:
-    """Pilots, or what `load_pilots` takes."""
-    return load_pilots(pilots) if isinstance(pilots, str | os.PathLike) else as_pilots(pilots)
+def resolve_pilots(
+    pilots: ArrayLike | PathLike, sample_rate: float | None = None, pilot_rate: float | None = None
+) -> np.ndarray:
+    """Pilots, or what `load_pilots` takes, at the stream's rate."""
+    if isinstance(pilots, str | os.PathLike):
+        return load_pilots(pilots, sample_rate, pilot_rate)
+    return at_sample_rate(as_pilots(pilots), sample_rate, pilot_rate)
