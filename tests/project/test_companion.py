@@ -3,6 +3,7 @@
 import ast
 import inspect
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -40,6 +41,21 @@ assert not window.grab().isNull()
 window.stop()
 window.wait()
 print(json.dumps([sorted(heard(store)[-1]["azimuth_deg"]) for store in stores]))
+"""
+RUN_ROOM = """
+import json, wifi_room
+from PyQt5 import QtWidgets
+from support.flowgraphs import heard, listen, poll
+
+app = QtWidgets.QApplication([])
+window = wifi_room.wifi_room()
+store = listen(window, window.estimator, "estimates")
+window.start()
+poll(lambda: app.processEvents() or store.num_messages() >= 10)
+window.stop()
+window.wait()
+rows = [(m["offset"], *m["azimuth_deg"][[m["direct"].argmax(), 0]]) for m in heard(store)]
+print(json.dumps([*zip(*rows)]))
 """
 
 
@@ -239,6 +255,27 @@ def test_zeromq_subscriber_hears_the_publisher(tmp_path):
 def test_radio_examples_compile(tmp_path, name, block):
     code = ast.unparse(ast.parse(compile_example(name, tmp_path).read_text()))
     assert f"onebit.{block}(" in code and "uhd.usrp_" in code
+
+
+def test_radio_example_shares_its_oscillators_and_never_waits(tmp_path):
+    code = ast.unparse(ast.parse(compile_example("uhd_receiver", tmp_path).read_text()))
+    for channel, source in enumerate(["internal", "companion", "external", "external"]):
+        assert f"set_lo_source('{source}', uhd.ALL_LOS, {channel})" in code
+    assert "set_lo_export_enabled(True, uhd.ALL_LOS, 0)" in code
+    assert "set_subdev_spec('A:0 A:1 B:0 B:1', 0)" in code and "set_command_time" in code
+    assert code.count("overload='drop'") == code.count("max_carrier_offset=search") == 2
+
+
+def test_wifi_example_follows_the_direct_path(tmp_path):
+    compile_example("wifi_room", tmp_path)
+    path = f"{ROOT / 'tests'}:{os.environ.get('PYTHONPATH', '')}"
+    result = run(
+        sys.executable, "-c", RUN_ROOM, cwd=tmp_path, QT_QPA_PLATFORM="offscreen", PYTHONPATH=path
+    )
+    offsets, direct, strongest = json.loads(result.stdout.splitlines()[-1])
+    assert np.diff(offsets) == pytest.approx(6400, abs=1)
+    assert direct == pytest.approx([np.degrees(np.arctan2(2, 6))] * len(direct), abs=2)
+    assert strongest == pytest.approx([np.degrees(np.arctan2(-18, 6))] * len(direct), abs=4)
 
 
 def test_library_example():
