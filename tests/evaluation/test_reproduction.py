@@ -65,6 +65,7 @@ def test_reproduce_writes_every_figure_and_table(here):
         "rmse_snr": 9,
         "rmse_antennas": 9,
         "nmse_antennas": 9,
+        "echoes": 6,
         "separation": 5,
         "bits": 5,
     }.items():

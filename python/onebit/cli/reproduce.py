@@ -1,11 +1,11 @@
-"""Redraw the paper's figures beside its rivals, as PNG and CSV."""
+"""Redraw the paper's figures and one of echoes, beside rival methods, as PNG and CSV."""
 
 import argparse
 from pathlib import Path
 
 from .options import progress
 
-_FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits")
+_FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits", "echoes")
 _TRIALS, _QUICK_TRIALS = 500, 80
 
 
@@ -38,6 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from ..evaluation.echo_figure import save_echo_figure
+    from ..evaluation.echo_trials import count_echo_trials, run_echo_sweep
     from ..evaluation.executors import open_executor
     from ..evaluation.figures import FIGURES, save_figure
     from ..evaluation.sweeps import count_trials, run_sweeps
@@ -47,13 +49,19 @@ def run(options: argparse.Namespace) -> None:
         (_QUICK_TRIALS if options.quick else _TRIALS) if options.trials is None else options.trials
     )
     trials, seed = whole_number("trials", trials, 1, 10**7), whole_number("seed", options.seed, 0)
-    figures = [FIGURES[name] for name in dict.fromkeys(options.figure or _FIGURES)]
+    names = dict.fromkeys(options.figure or _FIGURES)
+    figures, has_echoes = [FIGURES[name] for name in names if name in FIGURES], "echoes" in names
     points = list(dict.fromkeys(point for figure in figures for point in figure.points))
     options.output.mkdir(parents=True, exist_ok=True)
     with (
         open_executor(options.scheduler, options.workers, points) as executor,
-        progress(count_trials(points, trials), " trials") as bar,
+        progress(
+            count_trials(points, trials) + has_echoes * count_echo_trials(trials), " trials"
+        ) as bar,
     ):
         scores = run_sweeps(points, trials, seed, executor, bar.update)
+        echoes = run_echo_sweep(trials, seed, executor, bar.update) if has_echoes else None
     for figure in figures:
         print("Wrote", *save_figure(figure, scores, options.output))
+    if echoes:
+        print("Wrote", *save_echo_figure(echoes, options.output))

@@ -13,7 +13,7 @@ from .trials import BOUNDS, Point
 
 FORMAT_VERSION = 1
 
-_STYLES: dict[str, dict[str, Any]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "refined": {"color": "#0072b2", "marker": "o", "linewidth": 2, "zorder": 5},
     "paper": {"color": "#d55e00", "marker": "s", "linewidth": 2, "zorder": 4},
     "least squares": {"color": "#e69f00", "marker": "D"},
@@ -40,7 +40,7 @@ class Figure:
     title: str
     variable: str
     values: tuple[float, ...]
-    methods: tuple[str, ...] = tuple(_STYLES)
+    methods: tuple[str, ...] = tuple(STYLES)
     fixed: dict[str, Any] = field(default_factory=dict)
     shows_gain: bool = False
 
@@ -125,7 +125,7 @@ def _draw(figure: Figure, outcomes: dict[Point, Outcome]) -> Canvas:
     )
     for method in figure.methods:
         scores = [outcomes[point].score for point in figure.curve(method)]
-        style = {"linewidth": 1.1, "markersize": 4.5, **_STYLES[method]}
+        style = {"linewidth": 1.1, "markersize": 4.5, **STYLES[method]}
         values = [score.nmse_db if figure.shows_gain else score.rmse_deg for score in scores]
         errors.plot(figure.values, values, label=method, **style)
         if method not in BOUNDS:
