@@ -117,7 +117,8 @@ class BearingWidget(QWidget):
         if reading is None:
             return
         last = "elevation" if is_sky else "▼ truth" if truth else ""
-        rows = [(canvas.faint, "path", "delay" * reading.has_delays, "azimuth", last)]
+        first = ("pilot", "delay") if reading.has_delays else ("path", "")
+        rows = [(canvas.faint, *first, "azimuth", last)]
         for k, pilot in enumerate(reading.pilot[:_MOST_ROWS]):
             azimuth, cell = reading.azimuth_deg[k], ""
             if is_sky:
@@ -126,11 +127,12 @@ class BearingWidget(QWidget):
                 true = truth.azimuth_deg[truth.pilot == pilot]
                 cell = f"{true[abs(true - azimuth).argmin()]:.3f}°"
             is_echo = reading.is_echo[k]
-            kind = (" echo" if is_echo else " direct") * reading.has_delays
+            kind = "echo" if is_echo else "direct"
+            name = f"{pilot} {kind}" if reading.has_delays else f"pilot {pilot}"
             rows.append(
                 (
                     colour_of(pilot),
-                    f"{'○' if is_echo else '●'} pilot {pilot}{kind}",
+                    f"{'○' if is_echo else '●'} {name}",
                     f"{reading.delay[k]:.2f}" if reading.has_delays else "",
                     _with_error(azimuth, reading.azimuth_std_deg[k]),
                     cell,
@@ -142,7 +144,7 @@ class BearingWidget(QWidget):
             rows.append((canvas.faint, "none", "", "", ""))
         # The columns' right edges, as shares of the width from the right.
         azimuth_edge = (0.32 if is_sky else 0.2) if reading.has_delays else 0.38 if is_sky else 0.27
-        edges = azimuth_edge + (0.32 if is_sky else 0.37), azimuth_edge, 0
+        edges = azimuth_edge + 0.35, azimuth_edge, 0
         for index, (colour, name, *cells) in enumerate(rows):
             row = QRectF(
                 box.left(), box.top() + index * canvas.line_height, box.width(), canvas.line_height
