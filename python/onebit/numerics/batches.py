@@ -158,6 +158,46 @@ def power(typing: Any, value: Any) -> Any:
     return _unary(formula)
 
 
+def _real_row(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, args[0]).data
+    return builder.gep(builder.bitcast(data, _PART.as_pointer()), [args[1]])
+
+
+@_operation
+def add_weighted(typing: Any, sums: Any, index: Any, weights: Any, at: Any, value: Any) -> Any:
+    """`sums[index] += weights[at] * value.real`, for rows of WIDTH real numbers.
+
+    Return the new sum as the real part, and what was added as the imaginary part.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _real_row(context, builder, sums, args)
+        weight = builder.load(_real_row(context, builder, weights, args[2:]), align=4)
+        term = builder.fmul(_parts(builder, args[4])[0], weight)
+        added = builder.fadd(builder.load(address, align=4), term)
+        builder.store(added, address, align=4)
+        return _join(builder, added, term)
+
+    return _BATCH(sums, types.intp, weights, types.intp, _BATCH), generate
+
+
+@_operation
+def put_real(typing: Any, weights: Any, index: Any, value: Any) -> Any:
+    """`weights[index] = value.real`"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _real_row(context, builder, weights, args)
+        builder.store(_parts(builder, args[2])[0], address, align=4)
+
+    return types.void(weights, types.intp, _BATCH), generate
+
+
+@_operation
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    """The larger real parts, and the larger imaginary parts."""
+    return _BATCH(_BATCH, _BATCH), _partwise(_larger)
+
+
 @_operation
 def sum_and_max(typing: Any, held: Any, value: Any) -> Any:
     """The sum of the real parts, and the larger of the imaginary parts."""
@@ -198,42 +238,83 @@ def new_batches(*shape: int) -> np.ndarray:
     return aligned_zeros(*shape, 2 * WIDTH, dtype=np.float32)
 
 
+def new_reals(*shape: int) -> np.ndarray:
+    return aligned_zeros(*shape, WIDTH, dtype=np.float32)
+
+
 class Plan(NamedTuple):
     """The tables of an FFT whose size is a power of two."""
 
     order: np.ndarray  # each index with its bits reversed
     twiddles: np.ndarray
+    ones: np.ndarray  # the factors of a plain transform
 
 
 def plan(least: int) -> Plan:
-    """For the first power of two from `least` on."""
-    order = np.arange(2)
-    while len(order) < least:
+    """For the first power of two from `least` on, and at least 8."""
+    order = np.zeros(1, np.intp)
+    while len(order) < max(least, 8):
         order = np.r_[2 * order, 2 * order + 1]
-    return Plan(order, np.exp(-2j * np.pi * np.arange(len(order)) / len(order)).astype("c8"))
+    twiddles = np.exp(-2j * np.pi * np.arange(len(order)) / len(order)).astype(np.complex64)
+    return Plan(order, twiddles, np.ones_like(twiddles))
 
 
 @kernel
-def transform(rows: np.ndarray, twiddles: np.ndarray) -> None:
-    """The DFT of each lane, in place. It takes the rows in the plan's order, and sorts them."""
-    size = len(twiddles)
-    first = 1
+def transform(rows: np.ndarray, factors: np.ndarray, twiddles: np.ndarray, out: np.ndarray) -> None:
+    """The DFT of each lane of `rows * factors`, both in the plan's order. `out` may be `rows`."""
+    _transform_up_to(len(twiddles), rows, factors, twiddles, out)
+
+
+@kernel
+def add_powers(
+    rows: np.ndarray,
+    factors: np.ndarray,
+    twiddles: np.ndarray,
+    work: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+) -> Any:
+    """Add the weighted power of `transform`'s first rows to `sums`, without storing them.
+
+    `weights` has a row for each sum, or one for all. Return the largest sums as the real part,
+    and the largest terms as the imaginary part.
+    """
+    leg, step, best = len(twiddles) // 4, np.intp(len(weights) > 1), nothing()
+    _transform_up_to(leg, rows, factors, twiddles, work)
+    for k in range(leg):
+        turn = np.uintp(k)
+        b, c = get(work, k + leg) * twiddles[turn + turn], get(work, k + 2 * leg) * twiddles[turn]
+        d = get(work, k + 3 * leg) * twiddles[turn + turn + turn]
+        n = k
+        for value in _four_point(get(work, k), b, c, d):
+            if n < len(sums):
+                best = larger(best, add_weighted(sums, n, weights, n * step, power(value)))
+            n += leg
+    return best
+
+
+@kernel
+def _transform_up_to(
+    longest: int, rows: np.ndarray, factors: np.ndarray, twiddles: np.ndarray, out: np.ndarray
+) -> None:
+    """The stages that make transforms of up to `longest` points."""
+    size, first = len(twiddles), 1
     while 4 * first <= size:
         first *= 4
     first = size // first  # 2 if one stage must be of radix 2
     piece = first
-    while 4 * piece <= min(size, _CACHED_ROWS):
+    while 4 * piece <= min(longest, _CACHED_ROWS):
         piece *= 4
     for end in range(piece, size + 1, piece):
-        if first == 2:
-            for row in range(end - piece, end, 2):
-                even, odd = get(rows, row), get(rows, row + 1)
-                put(rows, row, even + odd)
-                put(rows, row + 1, even - odd)
+        for row in range(end - piece, end, 2):
+            even = get(rows, row) * factors[np.uintp(row)]
+            odd = get(rows, row + 1) * factors[np.uintp(row + 1)]
+            put(out, row, even + odd if first == 2 else even)
+            put(out, row + 1, even - odd if first == 2 else odd)
         # Depth first: each transform is joined as soon as its four quarters are done.
         span = 4 * first
-        while end % span == 0:
-            _join_quarters(rows, twiddles, end - max(span, piece), end, span)
+        while span <= longest and end & (span - 1) == 0:
+            _join_quarters(out, twiddles, end - max(span, piece), end, span)
             span *= 4
 
 
@@ -256,9 +337,15 @@ def _join_quarters(rows: np.ndarray, twiddles: np.ndarray, start: int, end: int,
 
 @inline
 def _butterfly(rows: np.ndarray, row: int, leg: int, b: Any, c: Any, d: Any) -> None:
-    a = get(rows, row)
+    a, b, c, d = _four_point(get(rows, row), b, c, d)
+    put(rows, row, a)
+    put(rows, row + leg, b)
+    put(rows, row + 2 * leg, c)
+    put(rows, row + 3 * leg, d)
+
+
+@inline
+def _four_point(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any]:
+    """The DFT of `a, c, b, d`."""
     even, odd, other_even, other_odd = a + b, a - b, c + d, times_j(c - d)
-    put(rows, row, even + other_even)
-    put(rows, row + leg, odd - other_odd)
-    put(rows, row + 2 * leg, even - other_even)
-    put(rows, row + 3 * leg, odd + other_odd)
+    return even + other_even, odd - other_odd, even - other_even, odd + other_odd

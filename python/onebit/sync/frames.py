@@ -85,6 +85,26 @@ class Window:
         self.start = min(max(self.start, index), self.end)
 
 
+class Scratch(Window):
+    """A window that reuses its memory, which so stays in the cache. Growing moves its rows."""
+
+    def __init__(self, capacity: int, antennas: int) -> None:
+        super().__init__()
+        self._rows = np.empty((capacity, antennas), np.complex64)
+
+    def grow(self, count: int, offset: int) -> np.ndarray:
+        """Add rows, and return them to be filled."""
+        if offset != self.end:
+            self.start = self.end = self._first = offset
+        if self.end - self._first + count > len(self._rows):
+            kept = self.between(self.start, self.end)
+            if len(kept) + count > len(self._rows):
+                self._rows = np.empty((2 * len(kept) + count, kept.shape[1]), kept.dtype)
+            self._rows[: len(kept)], self._first = kept, self.start
+        self.end += count
+        return self.between(offset, self.end)
+
+
 class Snapshots(Window):
     """A window of snapshots, with the power of each where that is measured."""
 

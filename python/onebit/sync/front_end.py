@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.checks import one_of, real_number, whole_number
+from ..model.delays import default_max_delay
 from ..model.pilots import SYNC_MODES
 from ..model.quantizer import Quantizer
 from ..model.scene import complex_noise
@@ -17,7 +18,12 @@ MAX_CARRIER_OFFSET = 0.005
 
 
 class FrontEnd:
-    """The arguments are those of `Receiver`, and those of `FixedFramer` for marks."""
+    """The arguments are those of `Receiver`, and those of `FixedFramer` for marks.
+
+    Args:
+        max_delay: a pilot's bursts within this many samples of each other are one packet and its
+            echoes. None suits the pilots.
+    """
 
     def __init__(
         self,
@@ -30,11 +36,14 @@ class FrontEnd:
         seed: int = 0,
         marked: bool = False,
         per_mark: int = 0,
+        max_delay: float | None = None,
     ) -> None:
         one_of("sync", sync, SYNC_MODES)
         max_carrier = real_number("max_carrier_offset", max_carrier_offset, 0, 0.5)
         if sync and marked:
             raise ValueError("frames come from sync or from frame_tag: set only one of them")
+        if max_delay is not None:
+            max_delay = real_number("max_delay", max_delay, 0)
         self._dither = one_of("dither", dither, (False, True))
         self._seed = whole_number("seed", seed, 0)
         self._antennas, self._offset = antennas, 0
@@ -43,11 +52,13 @@ class FrontEnd:
         self._tracker = (
             Tracker(self.matcher, quantizer) if self.matcher and sync == "periodic" else None
         )
-        self.framer: GapFramer = (
-            SplitAtGaps(BurstFramer(self.matcher, antennas, quantizer), pilots.shape[1])
-            if self.matcher and sync == "burst"
-            else FixedFramer(pilots.shape[1], marked, per_mark, needs_alignment=not sync)
-        )
+        self.framer: GapFramer
+        if self.matcher and sync == "burst":
+            max_delay = default_max_delay(pilots) if max_delay is None else max_delay
+            bursts = BurstFramer(self.matcher, antennas, quantizer, max_delay)
+            self.framer = SplitAtGaps(bursts, pilots.shape[1])
+        else:
+            self.framer = FixedFramer(pilots.shape[1], marked, per_mark, needs_alignment=not sync)
 
     def mark_gap(self, lost: int | None, offset: int | None) -> None:
         """Check and mark a gap. The arguments are those of `Receiver.mark_gap`."""

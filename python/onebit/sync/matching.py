@@ -7,20 +7,30 @@ power, summed over the antennas.
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
-from ..model.pilots import delayed
-from ..model.quantizer import Quantizer
 from .frames import Lock
+from .interruption import CELLS_PER_CHECK, check_for_stop
+from .least_squares import invert_with_ridge, modulate, newton_step
+from .levels import prepare as prepare
 from .significance import Noise, energy_of
 from .whitening import Band, Modes, noise_modes, notched
 
 MAX_SEARCH_CELLS = 2**32
-_POLISHING_STEPS, _DAMPING, _RIDGE = 8, 1e-3, 1e-6
+_POLISHING_STEPS, _RIDGE = 8, 1e-6
+_LONGEST_STEP = 0.4  # in bins or samples: within a main lobe
+# After a step under this, what is left is well within the tenth that a proposal may be off.
+_LAST_STEP = 0.15
+# White noise is taken to stay white if a better fit leaves this share of it, within 0.5 dB.
+_SAME_NOISE = 0.9
+# Delayed pilots are kept up to so many values, 32 MiB with their slopes, or so many pilots.
+_REMEMBERED, _MOST_REMEMBERED = 2**20, 256
+# A pilot is like a chirp if a delay can make up for a bin of carrier, to this share of its energy.
+_CHIRP_SHARE = 0.3
 _CONVERGED = 0.05  # in log-likelihood
 # An offset at the very edge of the search must not be pulled inwards.
 _CARRIER_SLACK = 1.02
@@ -31,9 +41,13 @@ _WORTH_A_DELAY = 5.0
 _ECHO_SHARE, _ECHO_LIKENESS = 0.05, 0.8
 
 
-def prepare(samples: np.ndarray, quantizer: Quantizer) -> np.ndarray:
-    """The quantized samples, with bad values as zeros."""
-    return np.nan_to_num(quantizer(samples), copy=False, nan=0, posinf=0, neginf=0)
+def is_distortion(channel: np.ndarray, other: np.ndarray) -> bool:
+    """Whether a channel is much weaker than another, and from its direction."""
+    energy, stronger = energy_of(channel), energy_of(other)
+    return bool(
+        energy < _ECHO_SHARE * stronger
+        and abs(np.vdot(other, channel)) ** 2 > _ECHO_LIKENESS * energy * stronger
+    )
 
 
 @dataclass
@@ -42,10 +56,17 @@ class Match:
 
     samples: np.ndarray
     locks: list[Lock]
-    templates: np.ndarray
+    rows: np.ndarray  # for each lock: its template, and that one's slopes in carrier and delay
+    inverse_gram: np.ndarray
     duals: np.ndarray  # channel = duals @ samples
     channel: np.ndarray
     rest: np.ndarray
+    modes: Modes | None = None  # see `Matcher.modes`
+    _log_chances: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def templates(self) -> np.ndarray:
+        return self.rows[:, 0]
 
     @cached_property
     def left(self) -> float:
@@ -56,20 +77,29 @@ class Match:
         return energy_of(self.channel, axis=1)
 
     @cached_property
-    def _noise(self) -> Noise:
-        return Noise(self.rest, len(self.locks))
+    def spectrum(self) -> np.ndarray:
+        """Of the rest."""
+        return fft.fft(self.rest, axis=0)
+
+    @cached_property
+    def products(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the rows with each other, and with the rest."""
+        rows = self.rows.reshape(-1, len(self.rest))
+        conjugates = rows.conj()
+        return conjugates @ rows.T, conjugates @ self.rest
 
     def is_present(self, index: int, chance: float) -> bool:
         """Whether what only this lock explains is neither noise nor another lock's distortion."""
-        energy, size = self.energies[index], np.linalg.norm(self.duals[index])
-        likeness = abs(self.channel.conj() @ self.channel[index]) ** 2
-        is_echo = (energy < _ECHO_SHARE * self.energies) & (
-            likeness > _ECHO_LIKENESS * energy * self.energies
-        )
-        if is_echo.any() or size == 0:
-            return False
-        template, correlation = self.duals[index].conj() / size, self.channel[index] / size
-        return self._noise.log_chance(template, correlation) < math.log(chance)
+        if index not in self._log_chances:
+            self._log_chances[index] = self._log_chance(index)
+        return self._log_chances[index] < math.log(chance)
+
+    def _log_chance(self, index: int) -> float:
+        channel, size = self.channel[index], math.sqrt(energy_of(self.duals[index]))
+        if size == 0 or any(is_distortion(channel, other) for other in self.channel):
+            return 0.0
+        noise = Noise(self.spectrum, len(self.locks))
+        return noise.log_chance(self.duals[index].conj() / size, channel / size)
 
 
 class Matcher:
@@ -78,11 +108,12 @@ class Matcher:
     def __init__(
         self, pilots: np.ndarray, antennas: int, max_carrier: float, periodic: bool
     ) -> None:
-        self.pilots, self.length = pilots, pilots.shape[1]
-        self._periodic, self._max_carrier = periodic, max_carrier
+        self.pilots, self.length = np.array(pilots, complex, order="C"), pilots.shape[1]
+        self._periodic, self.max_carrier = periodic, max_carrier
         if self.length < 8:
             raise ValueError(f"sync needs pilots of at least 8 snapshots, got {self.length}")
-        side = math.ceil(2 * self.length * max_carrier)
+        # No carrier in the range is further than a quarter of a bin from the grid.
+        side = math.ceil(2 * self.length * max_carrier - 0.5)
         if pilots.size * (2 * side + 1) * antennas > MAX_SEARCH_CELLS:
             raise ValueError(
                 f"sync would search {pilots.size * (2 * side + 1) * antennas:.2g} cells, and the "
@@ -90,13 +121,18 @@ class Matcher:
             )
         self.half_bins = np.arange(-side, side + 1)
         self.carriers = np.clip(self.half_bins / (2 * self.length), -max_carrier, max_carrier)
-        self._ramp = 2j * np.pi * np.linspace(-0.5, 0.5, self.length)
+        remember = lru_cache(min(max(_REMEMBERED // self.length, 1), _MOST_REMEMBERED))
+        self._shape, self._spectra = remember(self._delayed_shape), remember(self._shape_spectra)
+        self._ramp = -2j * np.pi * fft.fftfreq(self.length if periodic else 2 * self.length)
         # A DC bias is removed, unless that would remove a pilot.
         self.removes_dc = bool(
             np.all(abs(pilots.mean(axis=1)) ** 2 < np.mean(abs(pilots) ** 2, axis=1) / 2)
         )
         self.band = Band(pilots, self.length)
-        if periodic and _has_shifted_copies(pilots):
+        has_copies = _has_shifted_copies(pilots)
+        # Whether a shift in time can pass for another carrier or another pilot.
+        self.has_chirps = has_copies or any(map(_is_like_a_chirp, pilots))
+        if periodic and has_copies:
             warnings.warn(
                 "some pilots are cyclic shifts of others, so a delay makes one look like another: "
                 "angles are right, but pilot numbers may not be",
@@ -105,26 +141,29 @@ class Matcher:
 
     def waveforms(self, locks: Sequence[Lock]) -> np.ndarray:
         """The pilots as they arrive. Each carrier's phase is zero at the frame's first sample."""
-        shifted = [delayed(self.pilots[lock.pilot], lock.delay, self._periodic) for lock in locks]
+        shifted = [self._shape(lock.pilot, lock.delay)[0] for lock in locks]
         turns = np.outer([lock.carrier for lock in locks], 2j * np.pi * np.arange(self.length))
         return np.reshape(shifted, turns.shape) * np.exp(turns)
 
     def centred(self, samples: np.ndarray) -> np.ndarray:
-        return samples - samples.mean(axis=0) if self.removes_dc else samples
+        return samples - samples.sum(axis=0) / len(samples) if self.removes_dc else samples
 
     def templates(self, locks: Sequence[Lock]) -> np.ndarray:
         """The waveforms without their means, at unit energy."""
-        waves = self.centred(self.waveforms(locks).T).T
-        return waves / (np.sqrt(energy_of(waves, axis=1))[:, None] + 1e-30)
+        return self._rows(locks)[:, 0]
 
     def match(self, samples: np.ndarray, locks: Sequence[Lock]) -> Match:
         """Fit the locks to centred samples by least squares, with any gain on each antenna."""
-        templates = self.templates(locks)
-        gram = templates.conj() @ templates.T + _RIDGE * np.eye(len(locks))
-        duals = np.linalg.solve(gram, templates.conj())
-        channel = duals @ samples
-        rest = samples - templates.T @ channel
-        return Match(samples, list(locks), templates, duals, channel, rest)
+        if samples.size * len(locks) > CELLS_PER_CHECK:
+            check_for_stop()
+        rows = self._rows(locks)
+        templates, conjugates = rows[:, 0].T, rows[:, 0].conj()
+        inverse = conjugates @ templates
+        invert_with_ridge(inverse, _RIDGE)
+        duals = inverse.dot(conjugates)
+        channel = duals.dot(samples)
+        rest = samples - templates.dot(channel)
+        return Match(samples, list(locks), rows, inverse, duals, channel, rest)
 
     def notch(self, samples: np.ndarray, locks: Sequence[Lock]) -> Match:
         """Fit the locks with notches on the narrow signals that a plain fit leaves."""
@@ -134,38 +173,45 @@ class Matcher:
 
     def modes(self, match: Match) -> Modes:
         """The spatial modes, in the pilots' band, of what a fit leaves."""
-        covariance = self.band.covariance(fft.fft(match.rest, axis=0))
-        snapshots = max(self.band.snapshots - len(match.locks), 1)
-        return noise_modes(covariance, snapshots if self.band.can_whiten else 1)
+        if match.modes is None:
+            snapshots = max(self.band.snapshots - len(match.locks), 1)
+            covariance = self.band.covariance(match.spectrum)
+            match.modes = noise_modes(covariance, snapshots if self.band.can_whiten else 1)
+        return match.modes
 
-    def refine(self, samples: np.ndarray, locks: Sequence[Lock], with_delay: bool = True) -> Match:
-        """Polish the locks in whitened samples. The match is to the notched ones."""
-        match = self.notch(samples, locks)
-        if not locks:
+    def refine(self, match: Match, with_delay: bool = True) -> Match:
+        """Polish a match's locks in whitened samples."""
+        if not match.locks:
             return match
-        white = self.modes(match).whiten(match.samples)
-        return self.match(match.samples, self.polish(white, locks, with_delay).locks)
+        modes = self.modes(match)
+        if not modes.strong:
+            polished = self.polish(match, with_delay)
+            if polished.left > _SAME_NOISE * match.left:
+                polished.modes = modes._replace(powers=modes.powers * (polished.left / match.left))
+            return polished
+        white = self.match(modes.whiten(match.samples), match.locks)
+        return self.match(match.samples, self.polish(white, with_delay).locks)
 
-    def polish(self, samples: np.ndarray, locks: Sequence[Lock], with_delay: bool = True) -> Match:
+    def polish(self, match: Match, with_delay: bool = True) -> Match:
         """Refine the carriers together; and delays, by under a sample, where that clearly helps."""
-        plain, _ = self._climb(samples, locks, [])
-        if not (with_delay and locks):
+        count = len(match.locks)
+        if with_delay and not self.has_chirps:
+            return self._climb(match, [*range(count)])[0]
+        plain, _ = self._climb(match, [])
+        if not with_delay:
             return plain
-        shifted, gains = self._climb(samples, plain.locks, [*range(len(locks))])
+        shifted, gains = self._climb(plain, [*range(count)])
         earned = [int(k) for k in np.flatnonzero(gains > _WORTH_A_DELAY)]
-        if len(earned) == len(locks):
+        if len(earned) == count:
             return shifted
         # Delays that mimic each other may earn their place only together.
-        if (
-            not earned
-            and (plain.left - shifted.left) * samples.size
-            > _WORTH_A_DELAY * len(locks) * shifted.left
-        ):
+        gain = (plain.left - shifted.left) * match.samples.size
+        if not earned and gain > _WORTH_A_DELAY * count * shifted.left:
             return shifted
-        return self._climb(samples, plain.locks, earned)[0] if earned else plain
+        return self._climb(plain, earned)[0] if earned else plain
 
     def is_at_edge(self, lock: Lock) -> bool:
-        return abs(lock.carrier) >= self._max_carrier
+        return abs(lock.carrier) >= self.max_carrier
 
     def polish_in_beams(
         self, samples: np.ndarray, locks: Sequence[Lock], steering: dict[int, np.ndarray]
@@ -177,50 +223,70 @@ class Matcher:
         beams = self.centred(samples) @ np.linalg.pinv(vectors)
         polished = list(locks)
         for column, index in enumerate(steering):
-            polished[index] = self.polish(beams[:, [column]], [locks[index]]).locks[0]
+            polished[index] = self.polish(self.match(beams[:, [column]], [locks[index]])).locks[0]
         return polished
 
-    def _climb(
-        self, samples: np.ndarray, start: Sequence[Lock], free: list[int]
-    ) -> tuple[Match, np.ndarray]:
+    def _delayed_shape(self, pilot: int, delay: float) -> np.ndarray:
+        """A pilot delayed within its band, as by `model.pilots.delayed`, and its slope in delay."""
+        spectra = self._spectra(pilot) * np.exp(self._ramp * delay)
+        return fft.ifft(spectra, overwrite_x=True)[:, : self.length].copy()
+
+    def _shape_spectra(self, pilot: int) -> np.ndarray:
+        spectrum = fft.fft(self.pilots[pilot], len(self._ramp))
+        return np.array([spectrum, spectrum * self._ramp])
+
+    def _rows(self, locks: Sequence[Lock]) -> np.ndarray:
+        rows = np.empty((len(locks), 3, self.length), complex)
+        for k, (pilot, delay, carrier) in enumerate(locks):
+            modulate(self._shape(pilot, delay), float(carrier), self.removes_dc, rows[k])
+        return rows
+
+    def _climb(self, match: Match, free: list[int]) -> tuple[Match, np.ndarray]:
         """Gauss-Newton steps in all carriers, in bins, and the `free` delays, with the gains
         projected out. Also return the log-likelihood that each free delay's move gained."""
-        match, count = self.match(samples, start), len(start)
-        owners, limit = [*range(count), *free], self._max_carrier * self.length * _CARRIER_SLACK
-        first = np.array(
-            [*(lock.carrier * self.length for lock in start), *(start[k].delay for k in free)]
-        )
-        low = np.r_[np.full(count, -limit), first[count:] - 0.9]
-        high = np.r_[np.full(count, limit), first[count:] + 0.9]
-        values, variances = first, np.ones(len(first))
-        for _ in range(_POLISHING_STEPS if count else 0):
-            later = [match.locks[k]._replace(delay=match.locks[k].delay + 0.01) for k in free]
-            by_delay = (self.templates(later) - match.templates[free]) / 0.01
-            ways = np.vstack([self._ramp * match.templates, by_delay])
-            ways -= ways @ match.duals.T @ match.templates
-            channel = match.channel[owners]
-            gram = ((ways.conj() @ ways.T) * (channel.conj() @ channel.T)).real
-            gram += np.diag(
-                _DAMPING * energy_of(channel, axis=1) + match.left / samples.size + 1e-30
+        start, count, size = match.locks, len(match.locks), match.samples.size
+        limit = self.max_carrier * self.length * _CARRIER_SLACK
+        ranges = [(lock.carrier * self.length, -limit, limit) for lock in start]
+        ranges += [(start[k].delay, start[k].delay - 0.9, start[k].delay + 0.9) for k in free]
+        bounds = np.array(ranges).T.copy()
+        first, out = bounds[0].copy(), np.empty((2, len(ranges)))
+        rows = np.array([*range(1, 3 * count, 3), *(3 * k + 2 for k in free)])
+        scratch = np.empty((3, len(rows), len(rows)), complex)
+        for _ in range(_POLISHING_STEPS):
+            noise = match.left / size
+            gain = newton_step(
+                *match.products,
+                match.inverse_gram,
+                match.channel,
+                noise,
+                rows,
+                bounds,
+                scratch,
+                out,
             )
-            slope = np.sum((ways.conj() @ match.rest) * channel.conj(), axis=1).real
-            held = ((values <= low) & (slope < 0)) | ((values >= high) & (slope > 0))
-            inverse = np.linalg.inv(gram + np.diag(1e9 * held * gram.diagonal()))
-            step, variances = inverse @ slope, np.linalg.inv(gram).diagonal()
-            if step @ slope < _CONVERGED * match.left / samples.size:
+            longest = max(map(abs, out[0].tolist()))
+            if not gain >= _CONVERGED * noise:
                 break
-            moved = np.clip(values + step / max(abs(step).max() / 0.4, 1), low, high)
-            delays = dict(zip(free, moved[count:].tolist(), strict=True))
-            carriers = (moved[:count] / self.length).tolist()
+            step = out[0] / max(longest / _LONGEST_STEP, 1)
+            moved = np.minimum(np.maximum(bounds[0] + step, bounds[1]), bounds[2]).tolist()
+            delays = dict(zip(free, moved[count:], strict=True))
             locks = [
-                Lock(s.pilot, delays.get(k, s.delay), carriers[k]) for k, s in enumerate(start)
+                Lock(s.pilot, delays.get(k, s.delay), moved[k] / self.length)
+                for k, s in enumerate(start)
             ]
-            better = self.match(samples, locks)
+            better = self.match(match.samples, locks)
             if better.left >= match.left:
                 break
-            match, values = better, moved
-        gains = (values - first) ** 2 / variances * samples.size / (match.left + 1e-30)
+            match, bounds[0] = better, moved
+            if longest < _LAST_STEP and not self.has_chirps:
+                break
+        gains = (bounds[0] - first) ** 2 / out[1] * (size / (match.left + 1e-30))
         return match, gains[count:]
+
+
+def _is_like_a_chirp(pilot: np.ndarray) -> bool:
+    spectrum = fft.fft(pilot / np.linalg.norm(pilot))
+    return bool(abs(fft.ifft(np.roll(spectrum, 1) * spectrum.conj())).max() ** 2 > _CHIRP_SHARE)
 
 
 def _has_shifted_copies(pilots: np.ndarray) -> bool:

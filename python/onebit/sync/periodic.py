@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import special
 
 from ..model.quantizer import Quantizer
+from .acquisition import Acquisition
 from .frames import Lock
-from .matching import Match, Matcher, prepare
+from .levels import prepare
+from .matching import Match, Matcher
 from .significance import energy_of
 
 _FALSE_LOCK = 1e-3  # per search of all pilots
@@ -32,8 +34,7 @@ class Tracker:
 
     def __init__(self, matcher: Matcher, quantizer: Quantizer) -> None:
         self._matcher, self._quantizer = matcher, quantizer
-        self._spectra = fft.fft(matcher.pilots / np.linalg.norm(matcher.pilots, axis=1)[:, None])
-        self._spectra = self._spectra.conj().astype(np.complex64)
+        self._acquisition = Acquisition(matcher)
         self._tracks: dict[int, _Track] = {}
         self._queue = list(range(len(matcher.pilots)))  # whose turn it is to be sought
         self._has_searched = False
@@ -47,12 +48,13 @@ class Tracker:
             before, again = match.left, self._acquire(sought, samples, match)
             if len(self._tracks) == len(match.locks):
                 break
-            match = self._matcher.refine(samples, self._locks())
+            match = self._matcher.refine(self._matcher.notch(samples, self._locks()))
             for lock in match.locks:
                 self._tracks[lock.pilot].lock = lock
             sought = [pilot for pilot in sought if pilot not in self._tracks]
             if before - match.left < _MASKING_SHARE * energy_of(match.samples):
                 sought = again
+        self._has_searched = True
         # A delay just before the frame's start is as good as one a period later, and plainer.
         length = self._matcher.length
         return [lock._replace(delay=(lock.delay + 0.5) % length - 0.5) for lock in self._locks()]
@@ -65,12 +67,11 @@ class Tracker:
         missing = [pilot for pilot in self._queue if pilot not in self._tracks]
         sought = missing[:share] if self._has_searched else missing
         self._queue = [pilot for pilot in self._queue if pilot not in sought] + sought
-        self._has_searched = True
         return sought
 
     def _track(self, samples: np.ndarray) -> Match:
         """Follow the locks into this frame, and let go of those that have faded."""
-        found = self._matcher.refine(samples, self._locks())
+        found = self._matcher.refine(self._matcher.notch(samples, self._locks()))
         for index, lock in enumerate(found.locks):
             track = self._tracks[lock.pilot]
             if found.is_present(index, _FALSE_HOLD):
@@ -91,32 +92,22 @@ class Tracker:
         """Lock on the strongest first. Return the pilots to seek again in what is then left."""
         matcher, again = self._matcher, []
         chance = _FALSE_LOCK / (matcher.pilots.size * len(matcher.carriers))
-        half_bin = np.exp(-1j * np.pi * np.arange(matcher.length) / matcher.length)
-        white = matcher.modes(match).whiten(match.rest)
-        spectra = fft.fft(np.array([white.T, white.T * half_bin], np.complex64, order="C"))
-        for energy, lock in sorted(
-            (self._search(spectra, pilot) for pilot in sought), reverse=True
-        ):
-            if energy_of(matcher.templates([lock]).conj() @ white) < energy / 2:
+        modes = matcher.modes(match)
+        white = modes.whiten(match.rest)
+        # A peak that white noise reaches in most searches cannot pass the tests below.
+        least = modes.powers[-1] * special.gammainccinv(white.shape[1], chance / _FALSE_LOCK)
+        # One that it would hardly ever reach goes straight to the full test.
+        clear = modes.powers[-1] * special.gammainccinv(white.shape[1], chance)
+        for energy, lock in self._acquisition.search(white, sought, least):
+            alone = matcher.match(white, [lock])
+            if alone.energies[0] < energy / 2:
                 again.append(lock.pilot)  # its peak belonged to a stronger pilot
-            elif matcher.match(match.rest, [lock]).is_present(0, np.sqrt(chance)):
-                lock = matcher.refine(match.rest, [lock]).locks[0]
-                larger = matcher.notch(samples, [*match.locks, lock])
+            elif energy > clear or matcher.match(match.rest, [lock]).is_present(0, np.sqrt(chance)):
+                lock = matcher.polish(alone).locks[0]
+                # Samples that needed no notch with fewer locks seldom need one with more.
+                fit = matcher.match if match.samples is samples else matcher.notch
+                larger = fit(samples, [*match.locks, lock])
                 if larger.is_present(-1, chance):
                     self._tracks[lock.pilot], match = _Track(lock), larger
-                    white = matcher.match(white, match.locks).rest
+                    white = matcher.match(white, [lock]).rest
         return again
-
-    def _search(self, spectra: np.ndarray, pilot: int) -> tuple[float, Lock]:
-        """The best delay and carrier on the grid. Among equals, as for chirps, the smallest."""
-        length, best = self._matcher.length, (-1.0, Lock(pilot, 0.0, 0.0))
-        preference = 1 - 1e-3 * abs(fft.fftfreq(length))
-        for half_bins, carrier in zip(self._matcher.half_bins, self._matcher.carriers, strict=True):
-            # Moving the pilot's spectrum in place of the samples' changes only the phases.
-            product = spectra[half_bins % 2] * np.roll(self._spectra[pilot], half_bins // 2)
-            parts = fft.ifft(product, overwrite_x=True).view(np.float32)
-            squares = np.einsum("mt,mt->t", parts, parts)
-            energies = (squares[::2] + squares[1::2]) * preference * (1 - 0.02 * abs(carrier))
-            delay = int(np.argmax(energies))
-            best = max(best, (float(energies[delay]), Lock(pilot, float(delay), float(carrier))))
-        return best

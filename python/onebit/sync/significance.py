@@ -3,13 +3,15 @@
 import math
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from .whitening import Band, noise_modes
 
 
 def energy_of(values: np.ndarray, axis: int | None = None) -> np.ndarray:
-    return np.sum(values.real**2 + values.imag**2, axis=axis)
+    if axis is None:
+        return np.vdot(values, values).real
+    return (values * values.conj()).real.sum(axis=axis)
 
 
 def least_share(modes: int, snapshots: float, chance: float) -> float:
@@ -18,14 +20,14 @@ def least_share(modes: int, snapshots: float, chance: float) -> float:
 
 
 class Noise:
-    """What a fit of `fitted` templates leaves of a frame.
+    """What a fit of `fitted` templates leaves of a frame, given its spectrum.
 
     A template meets only the noise in its own band. Where that comes from one direction, as a
     payload does, summing over the antennas does not average it.
     """
 
-    def __init__(self, rest: np.ndarray, fitted: int) -> None:
-        self._spectrum, self._fitted = fft.fft(rest, axis=0), fitted
+    def __init__(self, spectrum: np.ndarray, fitted: int) -> None:
+        self._spectrum, self._fitted = spectrum, fitted
 
     def log_chance(self, template: np.ndarray, correlation: np.ndarray) -> float:
         """Bound the chance that noise correlates so well with a unit template, at each antenna.
@@ -39,17 +41,18 @@ class Noise:
         covariance = band.covariance(self._spectrum) * band.snapshots / snapshots
         modes = noise_modes(covariance, snapshots)
         # A mode too weak to be told from the others would be the next one: it keeps its power.
-        powers, suspect = modes.powers.copy(), modes.vectors[:, modes.strong]
-        powers[modes.strong] = max((suspect.conj() @ covariance @ suspect).real, powers[-1])
-        with np.errstate(over="ignore", invalid="ignore"):
-            ratios = abs(correlation @ modes.vectors) ** 2 / powers / snapshots
-            strong = np.log1p(ratios[: modes.strong])
-            # An estimated null leaks in step with its mode's own correlation, as in Kelly's test.
-            weak = ratios[modes.strong :] / (1 + ratios[: modes.strong].sum())
+        suspect, count = modes.vectors[:, modes.strong], modes.strong
+        powers = modes.powers.tolist()
+        powers[count] = max(float((suspect.conj() @ covariance @ suspect).real), powers[-1])
+        sizes = abs(correlation @ modes.vectors).tolist()
+        ratios = [x * x / power / snapshots for x, power in zip(sizes, powers, strict=True)]
+        strong = [math.log1p(ratio) for ratio in ratios[:count]]
+        # An estimated null leaks in step with its mode's own correlation, as in Kelly's test.
+        weak = sum(ratios[count:]) / (antennas - count) / (1 + sum(ratios[:count]))
         # Each null is fitted to the noise, and so takes a snapshot.
-        freedom = snapshots - modes.strong
-        together = freedom * (strong.sum() + len(weak) * np.log1p(weak.mean()))
-        alone = _log_gamma_tail(1, freedom * strong.max(initial=0)) + math.log(antennas)
+        freedom = snapshots - count
+        together = freedom * (sum(strong) + (antennas - count) * math.log1p(weak))
+        alone = _log_gamma_tail(1, freedom * max(strong, default=0)) + math.log(antennas)
         return min(_log_gamma_tail(antennas, together), alone) + math.log(2)
 
 

@@ -6,10 +6,13 @@ White noise passes unchanged. Spectra are `(bins, antennas)`.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, special
+
+from ..numerics.lazy_compiler import entry
 
 # A notch's least width, in bins of a frame: a tapered carrier's main lobe and first sidelobes.
 _NOTCH_BINS = 5
@@ -29,30 +32,53 @@ DYNAMIC_RANGE = 1e-6
 
 
 class Band:
-    """Where some waveforms have their power, as weights on `size` bins that sum to 1."""
+    """Where some waveforms have their power, as weights on `size` bins that sum to 1.
 
-    def __init__(self, waveforms: np.ndarray, size: int) -> None:
+    They may lie on any carrier up to `max_carrier`, in cycles a sample.
+    """
+
+    def __init__(self, waveforms: np.ndarray, size: int, max_carrier: float = 0.0) -> None:
         self.length = waveforms.shape[1]
         weights, peakiness = np.zeros(size), 0.0
         for wave in waveforms:
-            power = abs(fft.fft(wave, size)) ** 2 + 1e-100
-            power /= power.sum()
-            weights += power / len(waveforms)
-            peakiness = max(peakiness, power @ power * size / self.length)
+            peakiness = max(
+                peakiness, _add_spectrum(fft.fft(wave, size), 1 / len(waveforms), weights)
+            )
+        peakiness *= size / self.length
         self.can_whiten = bool(peakiness * _LEAST_SNAPSHOTS <= 1)
+        if spread := int(max_carrier * size):
+            weights = ndimage.uniform_filter1d(weights, 2 * spread + 1, mode="wrap").clip(0)
         least = min(_LEAST_BINS, self.length // 2) * size / self.length
-        if least * (weights @ weights) > 1:
+        if least * weights.dot(weights) > 1:
             weights = ndimage.uniform_filter1d(weights, math.ceil(least), mode="wrap").clip(0)
         self.weights: np.ndarray = weights.astype(np.float32)
+        self._column = self.weights[:, None] / size
         # The independent snapshots that a frame has in the band.
-        self.snapshots = float(self.length / size / (weights @ weights))
-        # Bins at equal steps of power, so that a plain median over them is a weighted one.
+        self.snapshots = float(self.length / size / weights.dot(weights))
+
+    @cached_property
+    def quantiles(self) -> np.ndarray:
+        """Bins at equal steps of power, so that a plain median over them is a weighted one."""
         steps = (np.arange(self.length) + 0.5) / self.length
-        self.quantiles = np.searchsorted(np.cumsum(weights), steps)
+        return np.searchsorted(np.cumsum(self.weights, dtype=float), steps)
 
     def covariance(self, spectrum: np.ndarray) -> np.ndarray:
         """Between the antennas, per snapshot, of white noise that is as strong in the band."""
-        return (spectrum.conj().T * self.weights) @ spectrum / len(spectrum)
+        return spectrum.T.conj().dot(spectrum * self._column)
+
+
+@entry
+def _add_spectrum(spectrum: np.ndarray, share: float, weights: np.ndarray) -> float:
+    """Add its power, scaled to sum to `share`. Return the sum of its squared fractions."""
+    total = squares = 0.0
+    for value in spectrum:
+        total += value.real * value.real + value.imag * value.imag + 1e-100
+    for k in range(len(spectrum)):
+        value = spectrum[k]
+        fraction = (value.real * value.real + value.imag * value.imag + 1e-100) / total
+        weights[k] += share * fraction
+        squares += fraction * fraction
+    return squares
 
 
 class Modes(NamedTuple):
@@ -71,16 +97,56 @@ class Modes(NamedTuple):
 
 def noise_modes(covariance: np.ndarray, snapshots: float) -> Modes:
     """The modes of a covariance from so many snapshots, levelled where chance explains them."""
-    values, vectors = np.linalg.eigh(covariance.astype(complex))
-    values, antennas = values[::-1].clip(DYNAMIC_RANGE * values[-1] + 1e-300), len(values)
-    levels = np.cumsum(values[::-1])[::-1] / np.arange(antennas, 0, -1)
+    values, vectors = np.linalg.eigh(covariance.astype(complex, copy=False))
+    powers = values[::-1].copy()
+    return Modes(vectors[:, ::-1], powers, _level(powers, float(snapshots)))
+
+
+@entry
+def _level(powers: np.ndarray, snapshots: float) -> int:
+    """Give the falling `powers` their mean from the first weak one on. Return its index."""
+    antennas, floor = len(powers), DYNAMIC_RANGE * powers[0] + 1e-300
     edge = _EDGE_MARGIN * (1 + math.sqrt(antennas / snapshots)) ** 2
-    strong = 0
-    # Nulls on over half of the snapshots would cost more than 3 dB (Reed, Mallett and Brennan).
-    while strong + 1 <= snapshots / 2 and values[strong] > edge * levels[strong]:
-        strong += 1
-    values[strong:] = levels[strong]
-    return Modes(vectors[:, ::-1], values, strong)
+    strong, level = 0, 0.0
+    for strong in range(antennas):
+        level = 0.0
+        for k in range(strong, antennas):
+            level += max(powers[k], floor) / (antennas - strong)
+        # Nulls on over half of the snapshots would cost more than 3 dB (Reed, Mallett and Brennan).
+        if strong + 1 > snapshots / 2 or not powers[strong] > edge * level:
+            break
+    for k in range(strong, antennas):
+        powers[k] = level
+    return strong
+
+
+def may_need_notches(powers: np.ndarray, band: Band) -> bool:
+    """Whether some mode's spectrum, `(modes, bins)`, comes half way to a notch, in decibels."""
+    if not band.can_whiten:
+        return False
+    width = _NOTCH_BINS * powers.shape[1] // band.length
+    return bool(_stands_out(powers, width, band.quantiles, math.sqrt(_NOTCH_RATIO), powers[0] * 0))
+
+
+@entry
+def _stands_out(
+    powers: np.ndarray, width: int, quantiles: np.ndarray, ratio: float, sums: np.ndarray
+) -> bool:
+    """Whether the highest sum over `width` bins is over `ratio` times their median in the band."""
+    size = powers.shape[1]
+    for mode in range(len(powers)):
+        power, held, highest = powers[mode], 0.0, 0.0
+        for k in range(-width, 0):
+            held += power[k]
+        for k in range(size):
+            held += np.float64(power[k]) - power[k - width]
+            sums[k - width // 2], highest = held, max(highest, held)
+        below = 0
+        for k in quantiles:
+            below += sums[k] * ratio < highest
+        if 2 * below >= len(quantiles):
+            return True
+    return False
 
 
 def notched(samples: np.ndarray, noise: np.ndarray, band: Band) -> np.ndarray:

@@ -1,0 +1,129 @@
+"""Deciding which pilots, if any, start at a peak of the burst search."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .frames import Lock
+from .grid import Grid
+from .matching import Match, Matcher
+from .packets import HARMONIC_SHARE
+from .significance import energy_of, least_share
+
+_FALSE_BURST = 1e-7  # per sample, both to trigger and then to be confirmed
+_FALSE_PILOT = 1e-4  # for one more pilot, per burst
+_MOST_RIVALS, _RIVAL_SHARE = 12, 0.8
+# A peak 3 dB over the threshold is seldom false, so screening it would save no time.
+_CLEAR_SCORE = 2.0
+# The share of a template that counts as new, however like the fitted ones it is.
+_LEAST_NOVELTY = 0.05
+
+_Fit = Callable[[np.ndarray, Sequence[Lock]], Match]
+
+
+class Confirmation:
+    """Fits pilots to a frame, one after another, and keeps those that are more than noise.
+
+    Attributes:
+        chances: per template, of a false burst and of one more false pilot.
+    """
+
+    def __init__(self, matcher: Matcher, antennas: int) -> None:
+        self._matcher, self._length, self._grid = matcher, matcher.length, Grid(matcher)
+        self.chances = _FALSE_BURST / self._grid.cells, _FALSE_PILOT / self._grid.cells
+        self._gate = least_share(antennas, self._length - 1, self.chances[1])
+
+    def find(
+        self, samples: np.ndarray, joint: np.ndarray, peak: int, scores: np.ndarray, notches: bool
+    ) -> tuple[int, Match | None]:
+        """The offset in `samples` and the pilots of the burst at a peak.
+
+        Args:
+            joint: all pilots' score together, at each offset.
+            scores: those of `Scan` at the peak.
+            notches: whether there may be narrow signals.
+        """
+        fit: _Fit = self._matcher.notch if notches else self._matcher.match
+
+        def frame_at(offset: int) -> np.ndarray:
+            return self._matcher.centred(samples[offset : offset + self._length].astype(complex))
+
+        frame = frame_at(peak)
+        is_clear = not notches and scores[0] >= _CLEAR_SCORE
+        if not is_clear:
+            lock = self._next_lock(fit(frame, []))
+            # Most false triggers end here, before any costly fit.
+            if lock is None or not fit(frame, [lock]).is_present(0, math.sqrt(self.chances[0])):
+                return peak, None
+        else:
+            lock = self._grid.lock(int(scores[2]))
+        if not self._matcher.has_chirps:
+            match = self._gather(frame, self._matcher.refine(fit(frame, [lock])), fit, 0.0)
+            # For one pilot in white noise, the scan has made the test already.
+            if is_clear and len(match.locks) == 1 and self._is_white(match):
+                return peak, match
+            return peak, self._confirm(frame, match, fit)
+        # A shifted chirp resembles another pilot or carrier, so close rivals are fitted in full.
+        rivals = np.argsort(-joint, kind="stable")[:_MOST_RIVALS]
+        offsets = rivals[joint[rivals] >= _RIVAL_SHARE * joint[peak]].tolist()
+        if len(offsets) > 1:
+            peak = max(offsets, key=lambda offset: self._peer_evidence(frame_at(offset), fit))
+            frame = frame_at(peak)
+        match = self._gather(frame, fit(frame, []), fit, 0.0)
+        return peak, self._confirm(frame, self._matcher.refine(fit(frame, match.locks)), fit)
+
+    def _is_white(self, match: Match) -> bool:
+        return self._matcher.band.can_whiten and not self._matcher.modes(match).strong
+
+    def _next_lock(self, match: Match, share: float = 0.0) -> Lock | None:
+        """The pilot that best explains the whitened rest, of those with this share of the
+        strongest's energy."""
+        modes, correlations = self._matcher.modes(match), self._grid.correlate(match.rest)
+        plain = energy_of(correlations, axis=1)
+        energies = energy_of(modes.whiten(correlations), axis=1) if modes.strong else plain.copy()
+        if match.locks:
+            overlaps = self._grid.correlate(match.templates.T)
+            known = (overlaps.dot(match.inverse_gram) * overlaps.conj()).real.sum(axis=1)
+            novel = np.maximum(1 - known, _LEAST_NOVELTY)
+            plain, energies = plain / novel, energies / novel
+            if share:
+                energies[plain < share * match.energies.max()] = 0
+            for lock in match.locks:
+                energies.reshape(len(self._matcher.pilots), -1)[lock.pilot] = 0
+        cell = int(energies.argmax())
+        white_energy = self._length * len(modes.powers) * modes.powers[-1]
+        taken = max(energies[cell] / white_energy, plain[cell] / (match.left + 1e-300))
+        return self._grid.lock(cell) if taken > self._gate and energies[cell] else None
+
+    def _gather(self, frame: np.ndarray, match: Match, fit: _Fit, share: float) -> Match:
+        """Add the best pilot while one is left that has this share of the strongest's energy."""
+        matcher = self._matcher
+        for _ in range(len(match.locks), min(len(matcher.pilots), self._length // 2)):
+            if (lock := self._next_lock(match, share)) is None:
+                break
+            match = matcher.refine(fit(frame, [*match.locks, lock]), not matcher.has_chirps)
+            # For a chirp, a carrier beyond the search is a fraction of a delay.
+            if matcher.has_chirps and any(map(matcher.is_at_edge, match.locks)):
+                match = matcher.refine(fit(frame, match.locks))
+        return match
+
+    def _peer_evidence(self, frame: np.ndarray, fit: _Fit) -> float:
+        """The log-likelihood that the strong pilots gain in noise of unknown covariance.
+
+        Harmonics would mislead among shifted chirps.
+        """
+        match = self._gather(frame, fit(frame, []), fit, 2 * HARMONIC_SHARE)
+        before = self._matcher.modes(self._matcher.match(match.samples, []))
+        return float(np.log(before.powers / self._matcher.modes(match).powers).sum())
+
+    def _confirm(self, frame: np.ndarray, match: Match, fit: _Fit) -> Match | None:
+        """Drop the doubtful pilots. Return None unless one is beyond doubt."""
+        while doubtful := [
+            k for k in range(len(match.locks)) if not match.is_present(k, self.chances[1])
+        ]:
+            weakest = min(doubtful, key=match.energies.__getitem__)
+            locks = [lock._replace(delay=0.0) for k, lock in enumerate(match.locks) if k != weakest]
+            match = self._matcher.refine(fit(frame, locks))
+        is_sure = any(match.is_present(k, self.chances[0]) for k in range(len(match.locks)))
+        return match if is_sure else None
