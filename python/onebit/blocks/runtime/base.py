@@ -11,6 +11,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ...sync.interruption import Interrupted, interrupt_when
+from .stopping import is_stop_requested
+
 WORK_DONE = -1
 # Buffers are 64 KiB by default. Larger ones make fewer calls into Python, and ride out a pause.
 _OUTPUT_BYTES, _INPUT_BYTES = 2**18, 2**21
@@ -63,8 +66,11 @@ class Block(gr.basic_block):
         return [1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        interrupt_when(is_stop_requested)
         try:
             return WORK_DONE if self.error else self.process(input_items, output_items)
+        except Interrupted:
+            return 0
         except Exception as error:
             self._fail(error)
             return WORK_DONE
@@ -111,6 +117,8 @@ class Block(gr.basic_block):
     def _keeping_errors(self) -> Iterator[None]:
         try:
             yield
+        except Interrupted:
+            pass
         except Exception as error:
             self._fail(error)
 

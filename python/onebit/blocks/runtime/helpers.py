@@ -1,15 +1,18 @@
 """Estimating on other threads, with the results kept in order."""
 
+import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from ...result.estimate import Estimate
 from ...sync.frames import Frame
+from ...sync.interruption import Interrupted, check_for_stop, interrupt_when
 
 Result = tuple[Frame, Estimate]
 
 _FRAMES_PER_JOB, _MOST_JOBS = 16, 3
+_POLL = 0.05  # seconds: how soon a wait for a job notices a stop
 
 
 class Helpers:
@@ -17,7 +20,8 @@ class Helpers:
 
     def __init__(self, threads: int, deliver: Callable[[list[Result]], None]) -> None:
         self._threads, self._deliver = threads, deliver
-        self._pool = ThreadPoolExecutor(threads)
+        self._is_stopping = threading.Event()
+        self._pool = self._new_pool()
         self._jobs: deque[Future[list[Result]]] = deque()
 
     @property
@@ -35,9 +39,18 @@ class Helpers:
             self.deliver_oldest()
 
     def deliver_oldest(self) -> None:
-        self._deliver(self._jobs.popleft().result())
+        while not wait([self._jobs[0]], _POLL).done:
+            check_for_stop()
+        job = self._jobs.popleft()
+        if not isinstance(job.exception(), Interrupted):
+            self._deliver(job.result())
 
     def rest(self) -> None:
         """End the threads. Results not yet delivered are kept, in case the flowgraph restarts."""
+        self._is_stopping.set()
         self._pool.shutdown()
-        self._pool = ThreadPoolExecutor(self._threads)
+        self._is_stopping.clear()
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self._threads, "", interrupt_when, (self._is_stopping.is_set,))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from ...model.checks import one_of, real_number
 from ...sync.frames import Frame
+from ...sync.interruption import interrupt_when
 from .intake import Piece
 
 _LONGEST_STOP = 0.5  # seconds
@@ -115,6 +116,7 @@ class Worker:
         self._thread.join(_LONGEST_STOP)
 
     def _run(self) -> None:
+        interrupt_when(lambda: not self._is_open)
         while True:
             with self._change:
                 self._is_working = False
