@@ -13,7 +13,6 @@ import cases
 import numpy as np
 from gnuradio import onebit
 from support.oracles import dense_em_gamp, dense_operator
-from support.signals import burst_stream, noise
 from timing import in_turn, seconds
 
 Row = tuple[str, str, str]
@@ -119,37 +118,3 @@ def tart(folder: Path) -> Iterator[Row]:
     estimator, frames = cases.tart_estimator(onebit, folder, "paper"), cases.tart_frames(folder)
     (paper,) = in_turn(partial(per_frame, estimator, frames), rounds=3)
     yield name, f"{1e3 * paper:.0f} ms", ""
-
-
-def sync(folder: Path) -> Iterator[Row]:
-    pilots, rng = onebit.random_qpsk(96, 4), np.random.default_rng(0)
-    estimator = onebit.Estimator(onebit.Array.ula(12), pilots)
-
-    def receive(samples: np.ndarray) -> float:
-        receiver = onebit.Receiver(estimator, "burst")
-        return seconds(lambda: receiver.push(samples) + receiver.flush())
-
-    bursts = burst_stream(rng, pilots, [(0, -25, 0.003), (1, 30, -0.004)], 200)[0]
-    busy, quiet = in_turn(
-        partial(receive, bursts), partial(receive, noise(rng, 10**5, 12)), rounds=3
-    )
-    yield (
-        "burst sync: 12 antennas, 4 pilots of 96",
-        f"{1e3 * busy / 200:.1f} ms a burst",
-        f"{0.1 / quiet:.2f} M snapshots/s between bursts",
-    )
-    if folder.is_dir():
-        capture, codes = (
-            onebit.open_capture(folder / "gps.sigmf-meta"),
-            onebit.load_pilots(folder / "codes.npy"),
-        )
-        array = onebit.Calibration.load(folder / "calibration.npy").apply(capture.array)
-        receiver = onebit.Receiver(onebit.Estimator(array, codes), "periodic")
-        first, *rest = (
-            seconds(partial(receiver.push, frame)) for frame in np.split(capture.read(), 8)
-        )
-        yield (
-            "periodic sync: TART's 32 codes",
-            f"{np.mean(rest):.2f} s a frame",
-            f"{first:.1f} s for the first",
-        )

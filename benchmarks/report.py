@@ -17,6 +17,7 @@ from faults import misleading
 from gnuradio import gr
 from released import released
 from startup import startup
+from sync import sync
 
 
 def main() -> None:
@@ -32,7 +33,7 @@ def main() -> None:
         "threads": library.threads,
         "scaling": library.scaling,
         "tart": partial(library.tart, options.tart),
-        "sync": partial(library.sync, options.tart),
+        "sync": partial(sync, options.tart),
         "throughput": flowgraphs.throughput,
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
