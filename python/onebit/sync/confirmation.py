@@ -1,6 +1,5 @@
 """Deciding which pilots, if any, start at a peak of the burst search."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,6 +15,9 @@ _FALSE_PILOT = 1e-4  # for one more pilot, per burst
 _MOST_RIVALS, _RIVAL_SHARE = 12, 0.8
 # A peak 3 dB over the threshold is seldom false, so screening it would save no time.
 _CLEAR_SCORE = 2.0
+# Half a sample off the grid, an unrefined lock has this share of its energy, sinc²(1/2), and so
+# of its log-chance.
+_OFF_GRID_SHARE = 0.4
 # The share of a template that counts as new, however like the fitted ones it is.
 _LEAST_NOVELTY = 0.05
 
@@ -54,7 +56,9 @@ class Confirmation:
         if not is_clear:
             lock = self._next_lock(fit(frame, []))
             # Most false triggers end here, before any costly fit.
-            if lock is None or not fit(frame, [lock]).is_present(0, math.sqrt(self.chances[0])):
+            if lock is None or not fit(frame, [lock]).is_present(
+                0, self.chances[0] ** _OFF_GRID_SHARE
+            ):
                 return peak, None
         else:
             lock = self._grid.lock(int(scores[2]))
