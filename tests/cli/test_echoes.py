@@ -51,9 +51,8 @@ def test_wifi_bursts_with_an_echo(command, here, rate):
     line = "estimate simulated --pilots wifi:20 --sync burst --max-carrier-offset 25ppm --json"
     found = records(command(line))
     bursts = json.loads((here / "simulated.sigmf-meta").read_text())["annotations"]
-    for burst in bursts:
+    for burst, record in zip(bursts, found, strict=True):
         start = burst["core:sample_start"]
-        record = next(record for record in found if record["offset"] >= start)
         direct = record["direct"].index(1)
         assert record["offset"] + record["delay"][direct] == pytest.approx(start + 1.5, abs=0.2)
         assert record["azimuth_deg"][direct] == pytest.approx(10, abs=3)

@@ -97,6 +97,7 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
             seed,
             bool(frame_tag),
             whole_number("frames_per_tag", frames_per_tag, 0),
+            max_delay,
         )
         build = partial(
             Estimator,

@@ -19,11 +19,6 @@ from ..sync.matching import Matcher
 _BAD_FRAMES = [STATUSES[code] for code in (NAN, ALL_ZERO, CONSTANT)]
 
 
-def max_delay_with_sync(estimator: Estimator) -> float:
-    given = estimator._options["max_delay"]
-    return default_max_delay(estimator.pilots) if given is None else given
-
-
 class LockedEstimator:
     """An Estimator for the frames of one kind of sync. It may serve several threads."""
 
@@ -33,7 +28,8 @@ class LockedEstimator:
         self.estimator, self._matcher, self._is_burst = estimator, matcher, is_burst
         self._grid = None
         if estimator._options["method"] == "refined":
-            after = max_delay_with_sync(estimator)
+            after = estimator._options["max_delay"]
+            after = default_max_delay(estimator.pilots) if after is None else after
             # The strongest arrival may be an echo, so look as far ahead as the pilots allow.
             before = min(after, nearest_alias(estimator.pilots)[0] - 1 - after) if after else 0.0
             self._grid = DelayGrid(estimator.pilots, before, after, not is_burst, has_carrier)

@@ -57,6 +57,7 @@ class Receiver:
             max_carrier_offset,
             dither,
             seed,
+            max_delay=estimator._options["max_delay"],
         )
         self._estimator = for_stream(estimator, self._front_end, sync, max_carrier_offset)
         self._pool = FaultPool()

@@ -34,7 +34,6 @@ _CHIRP_SHARE = 0.3
 _CONVERGED = 0.05  # in log-likelihood
 # An offset at the very edge of the search must not be pulled inwards.
 _CARRIER_SLACK = 1.02
-_SEPARABLE = 4.0  # the condition number up to which nulls cost little noise
 # In log-likelihood. A chirp's delay mimics a carrier offset, so it must earn this.
 _WORTH_A_DELAY = 5.0
 # A lock this much weaker than one from the same direction is that one's distortion.
@@ -212,19 +211,6 @@ class Matcher:
 
     def is_at_edge(self, lock: Lock) -> bool:
         return abs(lock.carrier) >= self.max_carrier
-
-    def polish_in_beams(
-        self, samples: np.ndarray, locks: Sequence[Lock], steering: dict[int, np.ndarray]
-    ) -> list[Lock]:
-        """Refine each lock whose steering vector is known, with nulls on the other ones."""
-        vectors = np.array([*steering.values()])
-        if np.linalg.cond(vectors) > _SEPARABLE:
-            return list(locks)
-        beams = self.centred(samples) @ np.linalg.pinv(vectors)
-        polished = list(locks)
-        for column, index in enumerate(steering):
-            polished[index] = self.polish(self.match(beams[:, [column]], [locks[index]])).locks[0]
-        return polished
 
     def _delayed_shape(self, pilot: int, delay: float) -> np.ndarray:
         """A pilot delayed within its band, as by `model.pilots.delayed`, and its slope in delay."""
