@@ -12,7 +12,7 @@ from .interruption import CELLS_PER_CHECK, check_for_stop
 from .matching import Matcher
 from .segments import band_covariance, rotate_to_modes, transform_segments, window_energies
 from .significance import least_share
-from .whitening import DYNAMIC_RANGE, Band, may_need_notches, notched
+from .whitening import DYNAMIC_RANGE, Band, eigenmodes, may_need_notches, notched
 
 # A segment is three or more pilots long, so that most of its windows are whole. Beyond this many
 # snapshots, memory and latency matter more, and two pilots' lengths are enough.
@@ -107,7 +107,7 @@ class Scan:
             *(order, twiddles, self._column, self._spectra),
         )
         band_covariance(self._spectra, self._band.weights, self._covariance)
-        vectors = np.linalg.eigh(self._covariance)[1].astype(np.complex64, order="C")
+        vectors = eigenmodes(self._covariance)[1].astype(np.complex64, order="C")
         rotate_to_modes(self._spectra, vectors, order, self._work, self._powers)
 
     def _weigh_windows(self) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, special
+from scipy.linalg import lapack
 
 from ..numerics.lazy_compiler import entry
 
@@ -95,9 +96,15 @@ class Modes(NamedTuple):
         return samples @ (self.vectors * np.sqrt(self.powers[-1] / self.powers))
 
 
+def eigenmodes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `numpy.linalg.eigh`, whose checks take longer than the work on a few antennas."""
+    values, vectors, failure = lapack.zheev(covariance, lower=1)
+    return np.linalg.eigh(covariance) if failure else (values, vectors)
+
+
 def noise_modes(covariance: np.ndarray, snapshots: float) -> Modes:
     """The modes of a covariance from so many snapshots, levelled where chance explains them."""
-    values, vectors = np.linalg.eigh(covariance.astype(complex, copy=False))
+    values, vectors = eigenmodes(covariance)
     powers = values[::-1].copy()
     return Modes(vectors[:, ::-1], powers, _level(powers, float(snapshots)))
 
