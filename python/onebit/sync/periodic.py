@@ -20,6 +20,7 @@ _CARRIER_MEMORY = 8  # frames
 _CELLS_PER_FRAME = 2**22
 # Pilots hidden under stronger ones are sought again if those held this share of the energy.
 _MASKING_SHARE = 0.1
+_LINES_SHARE = 0.02
 
 
 @dataclass
@@ -104,9 +105,11 @@ class Tracker:
                 again.append(lock.pilot)  # its peak belonged to a stronger pilot
             elif energy > clear or matcher.match(match.rest, [lock]).is_present(0, np.sqrt(chance)):
                 lock = matcher.polish(alone).locks[0]
-                # Samples that needed no notch with fewer locks seldom need one with more.
-                fit = matcher.match if match.samples is samples else matcher.notch
-                larger = fit(samples, [*match.locks, lock])
+                # Only a strong pilot's own lines can have been taken for narrow signals.
+                if match.samples is not samples and energy > _LINES_SHARE * energy_of(white):
+                    larger = matcher.notch(samples, [*match.locks, lock])
+                else:
+                    larger = matcher.match(match.samples, [*match.locks, lock])
                 if larger.is_present(-1, chance):
                     self._tracks[lock.pilot], match = _Track(lock), larger
                     white = matcher.match(white, [lock]).rest

@@ -10,7 +10,13 @@ from .correlation import burst_filters, score_bursts, screen_segments
 from .frames import Lock
 from .interruption import CELLS_PER_CHECK, check_for_stop
 from .matching import Matcher
-from .segments import band_covariance, rotate_to_modes, transform_segments, window_energies
+from .segments import (
+    band_covariance,
+    invert_energies,
+    rotate_to_modes,
+    transform_segments,
+    window_energies,
+)
 from .significance import least_share
 from .whitening import DYNAMIC_RANGE, Band, eigenmodes, may_need_notches, notched
 
@@ -118,8 +124,7 @@ class Scan:
         )
         if not self._band.can_whiten:
             energies[:] = energies.mean(axis=0)
-        energies += np.float32(DYNAMIC_RANGE * float(energies.max()) + 1e-30)
-        np.divide(np.float32(1), energies, out=self._weights)
+        invert_energies(energies.reshape(-1), DYNAMIC_RANGE)
 
     def _design_screen(self) -> tuple[np.ndarray, float]:
         """Its filters, or none if they are too many to keep; and the least share that it sees."""

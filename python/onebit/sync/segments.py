@@ -127,6 +127,18 @@ def window_energies(
             put_real(energies, mode * len(sums) + n, get(sums, n))
 
 
+@entry
+def invert_energies(energies: np.ndarray, dynamic_range: float) -> None:
+    """In place, over a floor at this share of the largest."""
+    # Floats that are not negative are in the order of their bits, which SIMD compares freely.
+    bits, largest = energies.view(np.int32), 0
+    for k in range(len(bits)):
+        largest = max(largest, bits[k])
+    floor = np.float32(dynamic_range * np.int32(largest).view(np.float32) + 1e-30)
+    for k in range(len(energies)):
+        energies[k] = np.float32(1) / (energies[k] + floor)
+
+
 @kernel
 def _moving_sum(rows: np.ndarray, length: int, sums: np.ndarray) -> None:
     """Of the power. It only adds, so a strong burst leaves no rounding error in later windows."""
