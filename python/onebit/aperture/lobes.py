@@ -1,5 +1,7 @@
 """Grating lobes and high sidelobes: shifts of direction that an array can hardly see."""
 
+import warnings
+
 import numpy as np
 from scipy import ndimage
 
@@ -37,10 +39,15 @@ def find_lobes(
     return lobes
 
 
-def has_grating_lobes(lobes: np.ndarray, radius: float) -> bool:
-    """Whether two directions, not just the two ends of an axis, give nearly one response."""
+def warn_of_grating_lobes(lobes: np.ndarray, radius: float) -> None:
+    """Warn if two directions, not just the two ends of an axis, give nearly one response."""
     near = np.linalg.norm(lobes[:, :3], axis=1) < 2 * radius * (1 - 1e-3)
-    return bool(np.any(near & (np.hypot(lobes[:, 3], lobes[:, 4]) ** 2 > 0.95)))
+    if np.any(near & (np.hypot(lobes[:, 3], lobes[:, 4]) ** 2 > 0.95)):
+        warnings.warn(
+            "the antennas' spacing allows grating lobes: some directions cannot be told apart, "
+            "and paths from them get the status 'ambiguous'",
+            stacklevel=4,
+        )
 
 
 def _mesh(ticks: list[np.ndarray]) -> np.ndarray:

@@ -8,16 +8,22 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..aperture.geometry import analyse_array
-from ..aperture.lobes import has_grating_lobes
+from ..aperture.lobes import warn_of_grating_lobes
 from ..model.array import Array, as_array
-from ..model.checks import one_of, positive_number, real_number, whole_number
+from ..model.checks import (
+    as_power,
+    complex_samples,
+    one_of,
+    positive_number,
+    real_number,
+    whole_number,
+)
 from ..model.delays import checked_max_delay
 from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
@@ -136,7 +142,7 @@ class Estimator:
             frame: complex, `(snapshots, antennas)`.
             power: mean |sample|² before the quantizer, which makes 1-bit gains absolute.
         """
-        return self._run(self._as_frame(frame)[None], np.array([_as_power(power)]))[0]
+        return self._run(self._as_frame(frame)[None], np.array([as_power(power)]))[0]
 
     def estimate_many(
         self,
@@ -161,7 +167,7 @@ class Estimator:
         else:
             checked = [self._as_frame(frame) for frame in frames]
         each = power if isinstance(power, Iterable) else [power] * len(checked)
-        powers = np.array([_as_power(value) for value in each], float)
+        powers = np.array([as_power(value) for value in each], float)
         if len(powers) != len(checked):
             raise ValueError(
                 f"power must have one value per frame, {len(checked)}, got {len(powers)}"
@@ -203,12 +209,7 @@ class Estimator:
 
     def _warn_of_geometry(self) -> None:
         manifold, doa = self._geometry.manifold, self._options["doa"]
-        if has_grating_lobes(manifold.lobes, manifold.radius):
-            warnings.warn(
-                "the antennas' spacing allows grating lobes: some directions cannot be told apart, "
-                "and paths from them get the status 'ambiguous'",
-                stacklevel=3,
-            )
+        warn_of_grating_lobes(manifold.lobes, manifold.radius)
         if doa in ("root_music", "esprit") and not self._geometry.is_uniform_line:
             warnings.warn(
                 f"doa={doa!r} needs a uniform line; this array gets the ML search and Newton steps",
@@ -223,14 +224,7 @@ class Estimator:
                 f"frame must have shape (snapshots, antennas) = {self._shape}, "
                 f"got {frame.shape}{hint}"
             )
-        if frame.dtype == np.complex64:
-            return np.ascontiguousarray(frame)
-        if frame.dtype.kind not in "fciu":
-            raise ValueError(f"frame must hold complex numbers, got {frame.dtype}")
-        if frame.dtype.kind != "c" and np.isfinite(frame).all() and np.ptp(frame, axis=0).any():
-            raise ValueError(f"frame must hold complex I and Q samples, got real {frame.dtype}")
-        with np.errstate(over="ignore"):
-            return frame.astype(np.complex64, order="C")
+        return complex_samples("frame", frame)
 
     def _run(self, frames: np.ndarray, powers: np.ndarray) -> list[Estimate]:
         return self._name_faults(self._engine.run(frames, powers), frames)
@@ -242,14 +236,6 @@ class Estimator:
                     estimate, frames[index], self._array, self._pilots, self._quantizer
                 )
         return estimates
-
-
-def _as_power(power: object) -> float:
-    if power is None:
-        return 0.0
-    if not isinstance(power, float | Real) or power < 0:
-        raise ValueError(f"power must be the mean |sample|², a number of at least 0, got {power!r}")
-    return float(power)
 
 
 def _processors() -> int:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..aperture.fitted_direction import direction_of
 from ..aperture.geometry import Geometry
 from ..aperture.manifold import Manifold, dot3, steer, tangents
 from ..aperture.search import scan, strongest
@@ -13,7 +14,7 @@ from ..numerics.references import by_reference
 from ..result.clues import BROKEN
 from ..result.estimate import BAD_ANTENNA, UNKNOWN_SIGNAL
 from .diagnosis.verdict import direction_status
-from .fitting.hypothesis import Hypothesis, add_path, direction_of, start_empty
+from .fitting.hypothesis import Hypothesis, add_path, start_empty
 from .gamp.column_solvers import LINE_SOLVERS
 from .gamp.iteration import Schedule, forget_channel, run_gamp, update_channel
 from .observation.noise import assume_white, is_busy, measure_noise

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..aperture.manifold import Manifold, angles, dot3, lobe, shifted
-from ..numerics.compiler import inline, kernel
+from ..aperture.fitted_direction import fold_alias, write_angles
+from ..aperture.manifold import Manifold, dot3
+from ..numerics.compiler import kernel
 from ..numerics.linear import entry, power_of
 from ..numerics.special import is_finite
 from ..result.clues import CLUE, KINDS, Clues
 from ..result.estimate import NAN, NO_SIGNAL_DB, OK, STATUSES, Estimate
-from .diagnosis.error_bars import angle_deviations, nearest_visible
-from .fitting.hypothesis import Hypothesis, direction_of, mark_untried, point
+from .fitting.hypothesis import Hypothesis, mark_untried
 from .observation.pilot_table import PilotTable
 from .observation.samples import SIGNS, Converter, Samples, load_frame
 
@@ -163,13 +163,8 @@ def report(
                 best = k
         path = paths[best]
         path.tried = True
-        direction, out = nearest_visible(manifold, path), reports.angles[index]
-        out[0, rank], out[1, rank] = angles(manifold, direction)
-        out[2, rank], out[3, rank] = angle_deviations(manifold, direction, path)
-        if manifold.fixed_elevation:
-            out[1, rank], out[3, rank] = manifold.elevation_deg, 0.0
-        elif manifold.rank == 1:
-            out[0, rank], out[2, rank] = 0.0, 180.0
+        out = reports.angles[index]
+        direction = write_angles(manifold, path, out, rank)
         out[4, rank], out[5, rank] = path.carrier, path.delay
         out[6, rank] = (
             min(math.sqrt(path.delay_variance), snapshots)
@@ -208,19 +203,5 @@ def _direct_path(hypothesis: Hypothesis, pilot: int) -> int:
 
 @kernel
 def fold_aliases(manifold: Manifold, hypothesis: Hypothesis) -> None:
-    """Of directions with the very same response, take the one nearest to broadside."""
-    if manifold.freedom == manifold.rank:
-        for k in range(hypothesis.state[0].count):
-            for index in range(len(manifold.lobes)):
-                _fold(manifold, hypothesis.paths[k], index)
-
-
-@inline
-def _fold(manifold: Manifold, path: Any, index: int) -> None:
-    shift, pattern = lobe(manifold, index)
-    alias = shifted(direction_of(path), 1.0, shift)
-    if power_of(pattern) > 0.9999 and dot3(alias, alias) < dot3(
-        direction_of(path), direction_of(path)
-    ):
-        point(path, alias)
-        path.gain *= pattern
+    for k in range(hypothesis.state[0].count):
+        hypothesis.paths[k].gain *= fold_alias(manifold, hypothesis.paths[k])

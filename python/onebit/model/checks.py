@@ -57,3 +57,24 @@ def finite_array(name: str, values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
 
 def _is_finite(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def as_power(power: object) -> float:
+    """Return a measured mean |sample|², or 0 for none."""
+    if power is None:
+        return 0.0
+    if not isinstance(power, float | Real) or power < 0:
+        raise ValueError(f"power must be the mean |sample|², a number of at least 0, got {power!r}")
+    return float(power)
+
+
+def complex_samples(name: str, samples: np.ndarray) -> np.ndarray:
+    """Return `samples` as C-ordered complex64. Real ones pass only if they are unusable anyway."""
+    if samples.dtype == np.complex64:
+        return np.ascontiguousarray(samples)
+    if samples.dtype.kind not in "fciu":
+        raise ValueError(f"{name} must hold complex numbers, got {samples.dtype}")
+    if samples.dtype.kind != "c" and np.isfinite(samples).all() and np.ptp(samples, axis=0).any():
+        raise ValueError(f"{name} must hold complex I and Q samples, got real {samples.dtype}")
+    with np.errstate(over="ignore"):
+        return samples.astype(np.complex64, order="C")

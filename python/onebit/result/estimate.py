@@ -26,13 +26,13 @@ class Estimate:
     """The paths in one frame, strongest first. No value is NaN or infinite.
 
     Attributes:
-        pilot: each path's row in the pilots.
+        pilot: each path's row in the pilots; -1 without pilots.
         azimuth_deg: clockwise from +X seen from above, in (-180, 180].
         elevation_deg: above the XY plane.
         azimuth_std_deg: standard deviation, at most 180.
         elevation_std_deg: likewise; 0 where the elevation is not estimated.
-        gain: complex, at the origin.
-        carrier_offset: of each path's transmitter, in cycles a sample; 0 unless synchronised.
+        gain: complex, at the origin. Without pilots it is real: the root of the source's power.
+        carrier_offset: of each path's transmitter, in cycles a sample; 0 without sync or a scan.
         delay: of each path after the frame's start, in samples; 0 without sync or `max_delay`.
         channel: `(antennas, pilots)`, summed over delays; zero for an unused pilot.
         gain_scale: "absolute", or "noise" where gains and channel are in noise amplitudes.
@@ -45,6 +45,8 @@ class Estimate:
         swapped_with: the antenna whose cable is exchanged with `bad_antenna`'s, or -1.
         delay_std: standard deviation; 0 where the delay is not estimated.
         direct: 1 for the earliest path on its pilot, or the strongest of those that tie; else 0.
+            Without pilots, 0 marks the weaker of two coherent sources.
+        bandwidth: of each source without pilots, in cycles a sample; 0 with pilots.
     """
 
     pilot: np.ndarray
@@ -65,9 +67,13 @@ class Estimate:
     swapped_with: int = -1
     delay_std: np.ndarray = field(default_factory=lambda: np.zeros(0))
     direct: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    bandwidth: np.ndarray = field(default_factory=lambda: np.zeros(0))
     _clues: Clues | None = field(default=None, repr=False)
+    _covariance: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if len(self.bandwidth) != len(self.pilot):
+            vars(self)["bandwidth"] = np.zeros(len(self.pilot))
         if len(self.direct) != len(self.pilot):
             direct = np.zeros(len(self.pilot), int)
             direct[np.unique(self.pilot, return_index=True)[1]] = 1

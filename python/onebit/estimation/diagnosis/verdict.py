@@ -1,13 +1,18 @@
 """What is wrong with a frame: its status, and the goodness of fit."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from ...aperture.manifold import Manifold, distance_outside, dot3, lobe, shifted
+from ...aperture.fitted_direction import (
+    CLEAR_LEAD,
+    SIGMAS,
+    has_rival_lobe,
+    is_near_endfire,
+    overlaps,
+)
+from ...aperture.manifold import Manifold
 from ...numerics.compiler import inline, kernel
-from ...numerics.linear import power_of
 from ...result.clues import BROKEN, FAULT_PRICE, KINDS, PHASES, SWAPPED
 from ...result.estimate import (
     AMBIGUOUS,
@@ -21,12 +26,11 @@ from ...result.estimate import (
     UNKNOWN_SIGNAL,
     UNRESOLVED,
 )
-from ..fitting.hypothesis import Hypothesis, direction_of
+from ..fitting.hypothesis import Hypothesis
 from ..observation.noise import is_busy
 from ..observation.observation import Observation
 from ..observation.samples import CELLS, SIGNS
 from ..selection.criteria import Criteria
-from ..selection.pruning import CLEAR_LEAD
 from ..selection.residual import Residual
 
 # A pilot's channel is unlike a few waves if its misfit has this share of their power.
@@ -34,8 +38,6 @@ _UNLIKE_A_WAVE = 0.5
 _LEAST_FIT = 0.85
 # Amplitudes that vary by 4 dB from antenna to antenna are fading, more likely than receivers'.
 _UNEVEN = (4 / 8.686) ** 2
-# How many deviations away a wrong answer must be.
-_SIGMAS = 3.0
 # Signs are clear of the noise where a sample is worth less than this share of an unquantized one.
 _CLEAR_OF_NOISE = 0.1
 
@@ -134,25 +136,18 @@ def direction_status(manifold: Manifold, hypothesis: Hypothesis) -> int:
     """The status that the paths' directions and covariances call for."""
     status, paths = OK, hypothesis.paths
     for k in range(hypothesis.state[0].count):
-        path, direction = paths[k], direction_of(paths[k])
-        margin = _SIGMAS * math.sqrt(path.variance_along + path.variance_across)
-        if manifold.rank == 1 and abs(direction[0]) + margin > manifold.radius:
+        path = paths[k]
+        if is_near_endfire(manifold, path):
             return ENDFIRE
-        if path.mirror_lead < CLEAR_LEAD:
+        if path.mirror_lead < CLEAR_LEAD or has_rival_lobe(manifold, path):
             return AMBIGUOUS
-        for index in range(len(manifold.lobes)):
-            shift, pattern = lobe(manifold, index)
-            is_visible = distance_outside(manifold, shifted(direction, 1.0, shift)) < margin
-            if is_visible and path.strength * (1 - power_of(pattern)) < CLEAR_LEAD:
-                return AMBIGUOUS
         for j in range(hypothesis.state[0].count):
-            gap = shifted(direction, -1.0, direction_of(paths[j]))
-            is_together = (path.delay - paths[j].delay) ** 2 <= _SIGMAS**2 * path.delay_variance
+            is_together = (path.delay - paths[j].delay) ** 2 <= SIGMAS**2 * path.delay_variance
             if (
                 j != k
                 and paths[j].column == path.column
                 and is_together
-                and dot3(gap, gap) < margin * margin
+                and overlaps(path, paths[j])
             ):
                 status = UNRESOLVED
     return status

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...aperture.fitted_direction import direction_of
 from ...aperture.manifold import Manifold, differentiate, tangents
 from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import LANES, aligned_zeros, load, padded, store
@@ -18,7 +19,7 @@ from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
 from ..observation.reduction import Reduction, weigh
 from .anchors import first_on_pilot
-from .hypothesis import TRUST, Hypothesis, direction_of
+from .hypothesis import TRUST, Hypothesis
 from .nuisance import (
     FIRST_PARAMETER,
     UNKNOWNS,

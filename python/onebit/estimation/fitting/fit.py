@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...aperture.fitted_direction import direction_of, point
 from ...aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
 from ...aperture.search import LONGEST_STEP
 from ...numerics.compiler import inline, kernel
@@ -16,7 +17,7 @@ from ..observation.samples import CELLS, SIGNS
 from ..observation.timing import carrier_radians
 from .anchors import are_costs_comparable, first_on_pilot, move_anchors
 from .equations import Equations, chirp_penalty, new_equations, newton_step, path_parameters
-from .hypothesis import Hypothesis, assign, direction_of, has_errors, new_hypothesis, point
+from .hypothesis import Hypothesis, assign, has_errors, new_hypothesis
 from .nuisance import SLOPE, error_volume, fitted_unknowns, recover_step, seen_errors
 from .prediction import Prediction, foreign_waves, new_prediction, predict_channel, predict_cost
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...aperture.fitted_direction import DIRECTION, point
 from ...aperture.manifold import Vector
 from ...numerics.compiler import inline, kernel
 from ...numerics.lanes import aligned_zeros, padded
@@ -28,14 +29,9 @@ _PATH = np.dtype(
         ("delay", "f8"),
         ("carrier", "f8"),
         ("gain", "c16"),
-        *((axis, "f8") for axis in "xyz"),  # the direction
+        *DIRECTION,
         ("ridge", "f8"),  # the precision of the gain's prior
-        # The direction's covariance, along its two tangents.
-        ("variance_along", "f8"),
-        ("variance_across", "f8"),
-        ("covariance", "f8"),
         ("delay_variance", "f8"),
-        ("strength", "f8"),  # Wald's estimate of the log-likelihood that the path adds
         ("split_score", "f8"),  # the score test's estimate of what splitting the path would add
         ("split_angle", "f8"),  # between the best way to split and the first tangent
         ("mirror_lead", "f8"),  # the log-likelihood by which it beats its mirror image
@@ -85,16 +81,6 @@ def new_hypothesis(capacity: int, slots: int, antennas: int) -> Hypothesis:
         aligned_zeros(6, padded(antennas)),
         np.zeros(slots * MOST_WAVES, complex),
     )
-
-
-@inline
-def direction_of(path: Any) -> Vector:
-    return path.x, path.y, path.z
-
-
-@inline
-def point(path: Any, direction: Vector) -> None:
-    path.x, path.y, path.z = direction
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...aperture.fitted_direction import direction_of
 from ...aperture.manifold import Manifold, steer
 from ...numerics.compiler import kernel
 from ...numerics.lanes import LANES, aligned_zeros, lane_sum, load, padded, store, zero
@@ -24,7 +25,7 @@ from ..observation.noise import MOST_WAVES
 from ..observation.observation import Observation
 from ..observation.reduction import extrapolate, own_channel
 from .anchors import offsets
-from .hypothesis import AMPLITUDE, BIAS, PHASE, TRUST, Hypothesis, direction_of, has_errors
+from .hypothesis import AMPLITUDE, BIAS, PHASE, TRUST, Hypothesis, has_errors
 
 
 class Prediction(NamedTuple):

@@ -6,6 +6,7 @@ Score tests propose, and the contest decides.
 import math
 from typing import Any
 
+from ...aperture.fitted_direction import direction_of, point
 from ...aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
 from ...aperture.search import CANDIDATE_TOLERANCE, strongest
 from ...numerics.compiler import kernel
@@ -15,10 +16,8 @@ from ..fitting.anchors import add_path_in
 from ..fitting.hypothesis import (
     Hypothesis,
     assign,
-    direction_of,
     has_errors,
     mark_untried,
-    point,
 )
 from ..observation.reduction import open_slot
 from .contest import Contest, challenge, refit, small_sample_factor

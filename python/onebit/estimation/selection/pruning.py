@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ...aperture.fitted_direction import CLEAR_LEAD, direction_of, point
 from ...aperture.manifold import Manifold, moved, shifted, steer
 from ...numerics.compiler import kernel
 from ...numerics.linear import dot, inner, power_of
 from ..fitting.hypothesis import (
     Hypothesis,
     assign,
-    direction_of,
     forget_foreign,
     mark_untried,
-    point,
     remove_path,
     remove_paths_on,
 )
@@ -21,8 +20,6 @@ from ..fitting.prediction import foreign_waves
 from .contest import Contest, challenge, conclude, lead_of_trial, small_sample_factor
 from .criteria import path_price
 
-# The log-likelihood by which a path must beat its own sidelobe, or its mirror image: 55 to 1.
-CLEAR_LEAD = 4.0
 # A path whose Wald test passes its price by this factor needs no trial. The test is nearly exact
 # for a pilot's only path, while other paths can move far to take an echo's place.
 _CERTAIN_ALONE, _CERTAIN = 1.1, 2.0

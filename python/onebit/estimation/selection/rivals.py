@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...aperture.fitted_direction import CLEAR_LEAD
 from ...aperture.manifold import steer
 from ...aperture.search import CANDIDATE_TOLERANCE, scan, strongest
 from ...numerics.compiler import kernel
@@ -35,7 +36,7 @@ from ..fitting.nuisance import linearise_unknowns
 from .antenna_prices import evidence_for_scattering, price_untrusted
 from .contest import Contest, evidence_for, possible_error, refit, refit_in_place
 from .growth import grow
-from .pruning import CLEAR_LEAD, prune
+from .pruning import prune
 from .suspects import (
     BOARD_PHASES,
     MOST_FOR_BOARDS,

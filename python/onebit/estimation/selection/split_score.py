@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ...aperture.fitted_direction import direction_of
 from ...aperture.manifold import Manifold, differentiate, shifted, tangents
 from ...numerics.compiler import kernel
 from ...numerics.linear import clear_rows, dot, multiply, put
-from ..fitting.hypothesis import Hypothesis, direction_of
+from ..fitting.hypothesis import Hypothesis
 from ..fitting.prediction import Prediction
 from ..observation.reduction import Reduction, weigh
 

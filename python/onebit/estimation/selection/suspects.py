@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ...aperture.fitted_direction import CLEAR_LEAD
 from ...aperture.manifold import Manifold
 from ...aperture.search import CANDIDATE_TOLERANCE, scan, strongest
 from ...numerics.compiler import kernel
@@ -12,7 +13,6 @@ from ...numerics.linear import dot, entry, power_of, put, set_entry
 from ...numerics.special import chi_square_limit
 from ..fitting.prediction import swap_cables
 from .contest import Contest
-from .pruning import CLEAR_LEAD
 
 # So many of the antennas that fit worst are suspected.
 MOST_SUSPECTS = 8
