@@ -1,0 +1,87 @@
+"""What a coarse quantizer leaves of signals that are not Gaussian, once its law is undone.
+
+FM, tones and most digital signals have a steady envelope. Undoing the Gaussian law then leaves
+products of the sources' waves, such as conj(a1)³ and a1² conj(a2). Each looks like a source on some
+arrays. They are fitted with free powers, whose priors are the sizes that steady envelopes give.
+"""
+
+import math
+
+import numpy as np
+
+from ..numerics.compiler import kernel
+from ..numerics.linear import entry, power_of, set_entry
+from .sources import Sources
+
+# Each product's odd and even exponent, and the most power that signs leave in it, over the product
+# of the sources' shares to those exponents. The sizes come from averaging erf over the phases.
+_PRODUCTS = np.array(
+    [
+        (-3, 0, 0.06), (5, 0, 0.008), (-7, 0, 0.003), (9, 0, 0.001),
+        (-1, 2, 0.5), (3, 2, 1.0), (1, 4, 0.2), (-5, 2, 0.5), (-3, 4, 1.0), (-1, 6, 0.1),
+    ]
+)  # fmt: skip
+_SIGN_DISTORTION = math.pi / 2 - 1
+
+
+@kernel
+def list_products(model: Sources, distortion: float, least: float, most: int) -> None:
+    """Keep the `most` largest products that may exceed the power `least`, with what was fitted."""
+    state, products, total = model.state[0], model.products, max(model.state[0].noise, 0.0)
+    for k in range(state.count):
+        total += model.sources[k].power
+    for index in range(state.products):
+        products[index].variance = least * least
+    for k in range(state.count):
+        for j in range(state.count):
+            for odd, even, size in _PRODUCTS:
+                size *= min(distortion / _SIGN_DISTORTION, 1.0) * total
+                size *= (model.sources[k].power / total) ** abs(odd) * (
+                    model.sources[j].power / total
+                ) ** even
+                if size > least and (even == 0) == (j == k):
+                    _keep(model, k, int(odd), j, int(even), size * size, most)
+
+
+@kernel
+def _keep(
+    model: Sources, source: int, odd: int, other: int, even: int, variance: float, most: int
+) -> None:
+    state, products, smallest = model.state[0], model.products, 0
+    for index in range(state.products):
+        old = products[index]
+        if (old.source, old.odd, old.other, old.even) == (source, odd, other, even):
+            old.variance = variance
+            return
+        smallest = index if old.variance < products[smallest].variance else smallest
+    if state.products < most:
+        smallest, state.products = state.products, state.products + 1
+    elif most == 0 or products[smallest].variance > variance:
+        return
+    new = products[smallest]
+    new.source, new.odd, new.other, new.even = source, odd, other, even
+    new.power, new.variance = 0.0, variance
+
+
+@kernel
+def write_product(
+    waves: np.ndarray,
+    first: int,
+    odd: int,
+    second: int,
+    even: int,
+    antennas: int,
+    out: np.ndarray,
+    row: int,
+) -> None:
+    """The phases of two waves, times whole numbers and added."""
+    for m in range(antennas):
+        value = 1 + 0j
+        for wave, exponent in ((first, odd), (second, even)):
+            phasor = entry(waves, wave, m)
+            phasor = (phasor if exponent > 0 else phasor.conjugate()) * (
+                1 / math.sqrt(power_of(phasor) + 1e-300)
+            )
+            for _ in range(abs(exponent)):
+                value *= phasor
+        set_entry(out, row, m, value)

@@ -1,0 +1,146 @@
+"""The weights of a covariance's entries, as a whitening of the antennas.
+
+A sample covariance errs by R ⊗ R / snapshots. So with W = L^H L the inverse of the distorted R, the
+misfit E has the χ² `precision * |L E L^H|²`. Samples that are correlated in time are worth fewer
+snapshots, which the scatter between blocks tells.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.compiler import kernel
+from ..numerics.lanes import aligned_zeros, padded
+from ..numerics.linear import accumulate, clear, clear_rows, dot, entry, power_of, set_entry
+from .correlator import BLOCKS
+from .covariance import Covariance
+
+# Keeps the weights finite for a signal without noise: 60 dB.
+_LEAST_LOADING = 1e-6
+
+_FACTS = np.dtype(
+    [
+        ("precision", "f8"),
+        ("freedom", "f8"),  # the real numbers off the diagonal
+        ("trace", "f8"),  # of W
+        ("correlation", "f8"),  # the mean |entry|² off the diagonal
+    ],
+    align=True,
+)
+
+
+class Weights(NamedTuple):
+    whitener: np.ndarray  # L
+    deviations: np.ndarray  # the blocks', whitened
+    factor: np.ndarray  # complex: the inverse of L
+    spare: np.ndarray  # two matrices
+    facts: np.ndarray
+
+
+def new_weights(antennas: int) -> Weights:
+    shape = 2 * antennas, padded(antennas)
+    factor = np.zeros((antennas, antennas), complex)
+    return Weights(
+        aligned_zeros(*shape),
+        aligned_zeros(BLOCKS, *shape),
+        factor,
+        aligned_zeros(2, *shape),
+        np.zeros(1, _FACTS),
+    )
+
+
+@kernel
+def set_weights(covariance: Covariance, loading: float, weights: Weights) -> None:
+    """`loading` is added to the diagonal. More of it makes the weights more even."""
+    live, facts, given, antennas = covariance.live, weights.facts[0], covariance.facts[0], 0
+    for is_live in live:
+        antennas += is_live
+    facts.freedom, facts.correlation = antennas * (antennas - 1), 0.0
+    for m in range(len(live)):
+        for n in range(len(live) if live[m] else 0):
+            facts.correlation += (
+                (live[n] and n != m) * power_of(entry(covariance.matrix, m, n)) / facts.freedom
+            )
+    _invert(covariance, loading + _LEAST_LOADING, weights)
+    # Few snapshots leave the least eigenvalues too small, by about this share of the noise's.
+    shortfall = 2 * antennas / given.snapshots
+    if shortfall > 0.01:
+        noise = 1.0 if shortfall > 1 else antennas / facts.trace
+        _invert(covariance, loading + _LEAST_LOADING + min(2 * shortfall, 1.0) * noise, weights)
+
+    scatter = 0.0
+    for block in range(given.blocks):
+        whiten_matrix(weights, covariance.deviations[block], weights.deviations[block])
+        scatter += trace_of_product(weights.deviations[block], weights.deviations[block])
+    facts.precision = given.snapshots
+    if given.blocks > 1:
+        # Without noise there is no scatter, and float32 then resolves the weights.
+        facts.precision = (
+            facts.freedom
+            * (1 - 1 / given.blocks)
+            / (scatter + 1e-3 * facts.freedom / given.snapshots)
+        )
+
+
+@kernel
+def _invert(covariance: Covariance, loading: float, weights: Weights) -> None:
+    """Cholesky's factor and its inverse. Antennas that are not live get no weight."""
+    factor, live, whitener = weights.factor, covariance.live, weights.whitener
+    for m in range(len(live)):
+        for n in range(m + 1):
+            value = entry(covariance.distorted, n, m) if live[m] and live[n] else 0j
+            for k in range(n):
+                value -= factor[m, k] * factor[n, k].conjugate()
+            if m > n:
+                factor[m, n] = value * (1 / factor[n, n].real)
+            else:
+                # An undone covariance need not be positive.
+                factor[m, m] = math.sqrt(max(value.real, 0.0) + loading) if live[m] else 1.0
+    clear(whitener)
+    weights.facts[0].trace = 0.0
+    for n in range(len(live)):
+        for m in range(n, len(live) if live[n] else 0):
+            value = complex(1.0 * (m == n))
+            for k in range(n, m):
+                value -= factor[m, k] * entry(whitener, n, k)
+            set_entry(whitener, n, m, value * (1 / factor[m, m].real))
+        weights.facts[0].trace += dot(whitener, n, whitener, n)
+
+
+@kernel
+def apply_matrix(matrix: np.ndarray, source: np.ndarray, i: int, out: np.ndarray, j: int) -> None:
+    """out_j = matrix @ source_i"""
+    clear_rows(out, j, j + 1)
+    for m in range(len(matrix) // 2):
+        value = entry(source, i, m)
+        if value != 0:
+            accumulate(out, j, value, matrix, m)
+
+
+@kernel
+def add_outer(
+    matrix: np.ndarray, factor: complex, left: np.ndarray, i: int, right: np.ndarray, j: int
+) -> None:
+    """matrix += factor * left_i right_j^H"""
+    for n in range(len(matrix) // 2):
+        accumulate(matrix, n, factor * entry(right, j, n).conjugate(), left, i)
+
+
+@kernel
+def whiten_matrix(weights: Weights, matrix: np.ndarray, out: np.ndarray) -> None:
+    """out = L matrix L^H"""
+    half = weights.spare[0]
+    clear(out)
+    for n in range(len(matrix) // 2):
+        apply_matrix(weights.whitener, matrix, n, half, n)
+        add_outer(out, 1 + 0j, half, n, weights.whitener, n)
+
+
+@kernel
+def trace_of_product(left: np.ndarray, right: np.ndarray) -> float:
+    """Of two Hermitian matrices."""
+    total = 0.0
+    for n in range(len(left) // 2):
+        total += dot(left, n, right, n)
+    return total
