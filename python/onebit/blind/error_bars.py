@@ -1,0 +1,72 @@
+"""The errors of a fit, from how it would move with each block of time.
+
+Signals are not Gaussian and samples are not independent, so the weights cannot be taken at their
+word. The antennas' errors and a steady misfit do not show in time, and are added.
+"""
+
+import math
+
+from ..numerics.compiler import kernel
+from ..numerics.linear import clear
+from .equations import first_source
+from .fit import Problem, inverse_column
+from .scores import Sky
+from .sources import Sources
+from .weights import add_outer, trace_of_product
+
+
+@kernel
+def set_error_bars(problem: Problem, model: Sources, sky: Sky) -> None:
+    """Straight after `fit`: set each source's strength, and the covariance of its direction."""
+    freedom, blocks = problem.manifold.freedom, problem.covariance.facts[0].blocks
+    for k in range(model.state[0].count):
+        source, row = model.sources[k], first_source(problem.manifold, model) + k * (1 + freedom)
+        _influence(problem, model, sky, row, 0)
+        source.strength = source.power**2 / (2 * _covariance(problem, model, sky, row, 0, 0))
+        if blocks > 1:
+            # Student's law, as the log-likelihood that has the same tail.
+            source.strength = (
+                (blocks - 2) / 2 * math.log1p(2 * source.strength / (blocks - 1))
+                if source.strength < blocks
+                else source.strength / 2
+            )
+        for way in range(freedom):
+            _influence(problem, model, sky, row + 1 + way, way)
+        source.variance_along = _covariance(problem, model, sky, row + 1, 0, 0)
+        source.covariance = source.variance_across = 0.0
+        if freedom == 2:
+            source.covariance = _covariance(problem, model, sky, row + 1, 1, 0)
+            source.variance_across = _covariance(problem, model, sky, row + 2, 1, 1)
+
+
+@kernel
+def _influence(problem: Problem, model: Sources, sky: Sky, parameter: int, slot: int) -> None:
+    """Write a column of the inverse Hessian, and the matrix whose trace with a change moves it."""
+    equations, column, matrix = problem.equations, sky.coupling[slot], sky.forms[slot]
+    precision = problem.weights.facts[0].precision / model.state[0].dispersion
+    inverse_column(equations, parameter, column)
+    clear(matrix)
+    for term in range(equations.counts[0] if problem.covariance.facts[0].blocks > 1 else 0):
+        factor = complex(2 * precision * column[equations.parameter[term]])
+        add_outer(matrix, factor, equations.left, term, equations.right, term)
+
+
+@kernel
+def _covariance(
+    problem: Problem, model: Sources, sky: Sky, parameter: int, first: int, second: int
+) -> float:
+    """Of the parameters in two slots of `_influence`. `parameter` is the second's."""
+    equations, blocks = problem.equations, problem.covariance.facts[0].blocks
+    whole = sky.coupling[first, parameter]
+    if blocks < 2:
+        return whole
+    prior = scatter = 0.0
+    for i in range(equations.counts[1]):
+        prior += sky.coupling[first, i] * sky.coupling[second, i] * equations.precision[i]
+    for block in range(blocks):
+        deviation = problem.weights.deviations[block]
+        scatter += trace_of_product(sky.forms[first], deviation) * trace_of_product(
+            sky.forms[second], deviation
+        )
+    steady = (whole - prior) * (1 - 1 / model.state[0].dispersion)
+    return scatter * blocks / (blocks - 1) + prior + steady + 1e-6 * (whole - prior)

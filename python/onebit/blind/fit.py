@@ -1,0 +1,185 @@
+"""Weighted least squares for given sources, and the evidence for the result."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aperture.fitted_direction import direction_of, point
+from ..aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
+from ..aperture.search import LONGEST_STEP
+from ..numerics.compiler import kernel
+from ..numerics.linear import cholesky, solve
+from .covariance import Covariance
+from .equations import Equations, antenna_rows, first_source, linearise, predict
+from .sources import Sources, assign
+from .weights import Weights
+
+_MOST_STEPS, _MOST_RETREATS, _RETREAT = 30, 6, 0.35
+# In log-likelihood.
+_CONVERGED = 0.01
+# -log of the prior odds that an array has a steady misfit, of whatever size.
+_MISFIT_PRICE = 2.5
+# On five antennas such a misfit may be this share of the correlations. More antennas may have more,
+# as their sources could no longer hide in it.
+_MISFIT_SHARE, _OF_FREEDOM = 0.15, 20
+
+
+class Problem(NamedTuple):
+    """A covariance with all that is needed to fit it."""
+
+    manifold: Manifold
+    covariance: Covariance
+    weights: Weights
+    equations: Equations
+    origin: Sources  # where the last step began
+    threshold: float  # the log-likelihood that a source must add
+    echo_threshold: float
+
+
+@kernel
+def fit(problem: Problem, model: Sources) -> None:
+    """Move a model to the nearest best fit, and set its evidence and the equations."""
+    equations, state = problem.equations, model.state[0]
+    penalty, is_stuck = _predict(problem, model), False
+    for steps in range(_MOST_STEPS + 1):
+        _set_dispersion(problem, model)
+        linearise(problem.manifold, problem.weights, model, equations)
+        size, promise = equations.counts[1], 0.0
+        cholesky(equations.hessian, size)
+        for i in range(size):
+            equations.step[i] = equations.slope[i]
+        solve(equations.hessian, size, equations.step)
+        for i in range(size):
+            promise += equations.step[i] * equations.slope[i] / 2
+        if not promise > _CONVERGED or is_stuck or steps == _MOST_STEPS:
+            break
+
+        assign(model, problem.origin)
+        before, length = (
+            state.misfit / (2 * state.dispersion) + penalty,
+            _safe_length(problem, model),
+        )
+        for retreat in range(_MOST_RETREATS + 1):
+            is_stuck = retreat == _MOST_RETREATS
+            _advance(problem, model, 0.0 if is_stuck else length)
+            penalty = _predict(problem, model)
+            if state.misfit / (2 * state.dispersion) + penalty < before:
+                break
+            length *= _RETREAT
+    state.evidence = -(
+        _misfit_cost(problem, state.misfit, state.dispersion) + penalty + _prices(problem, model)
+    )
+    if not abs(state.evidence) < math.inf:
+        state.evidence = -math.inf
+
+
+@kernel
+def _predict(problem: Problem, model: Sources) -> float:
+    return predict(problem.manifold, problem.covariance, problem.weights, model, problem.equations)
+
+
+@kernel
+def _set_dispersion(problem: Problem, model: Sources) -> None:
+    """Real arrays have a steady misfit. Where it shows, it counts as noise, up to a limit."""
+    facts, state = problem.weights.facts[0], model.state[0]
+    share = min(_MISFIT_SHARE**2 * facts.freedom / _OF_FREEDOM, 1.0)
+    most = 1 + facts.precision * share * facts.correlation * facts.trace**2 / facts.freedom
+    dispersion = min(max(state.misfit / facts.freedom, 1.0), most)
+    is_earned = _misfit_cost(problem, state.misfit, dispersion) < state.misfit / 2
+    state.dispersion = dispersion if is_earned else 1.0
+
+
+@kernel
+def _misfit_cost(problem: Problem, misfit: float, dispersion: float) -> float:
+    spread = problem.weights.facts[0].freedom * math.log(dispersion)
+    return (misfit / dispersion + spread) / 2 + _MISFIT_PRICE * (dispersion > 1)
+
+
+@kernel
+def _prices(problem: Problem, model: Sources) -> float:
+    """Occam's factor of all that has a prior, and the price of each source and echo.
+
+    A price grows with the logarithm of the strength, or a few ghosts could take up any misfit.
+    """
+    manifold, equations, state = problem.manifold, problem.equations, model.state[0]
+    first, total = first_source(manifold, model), 0.0
+    for i in range(1 + manifold.antennas, first):
+        total += math.log(equations.hessian[i, i] ** 2 / equations.precision[i]) / 2
+    for k in range(state.count):
+        source = model.sources[k]
+        source.strength = source.power**2 / (
+            2 * _variance(equations, first + k * (1 + manifold.freedom))
+        )
+        excess = math.log(max(source.strength / problem.threshold, 1.0))
+        total += (
+            problem.threshold + (1 + manifold.freedom) / 2 * excess
+            if source.power > 0
+            else math.inf
+        )
+    for k in range(state.echoes):
+        echo, row = model.echoes[k], first + state.count * (1 + manifold.freedom) + 2 * k
+        echo.strength = (
+            echo.value.real**2 / _variance(equations, row)
+            + echo.value.imag**2 / _variance(equations, row + 1)
+        ) / 2
+        total += problem.echo_threshold + math.log(max(echo.strength / problem.echo_threshold, 1.0))
+    return total
+
+
+@kernel
+def inverse_column(equations: Equations, parameter: int, out: np.ndarray) -> None:
+    for i in range(equations.counts[1]):
+        out[i] = i == parameter
+    solve(equations.hessian, equations.counts[1], out)
+
+
+@kernel
+def _variance(equations: Equations, parameter: int) -> float:
+    inverse_column(equations, parameter, equations.step)
+    return equations.step[parameter]
+
+
+@kernel
+def _safe_length(problem: Problem, model: Sources) -> float:
+    """The share of the step that keeps each source on its lobe, and each antenna near its gain."""
+    manifold, step, excess = problem.manifold, problem.equations.step, 1.0
+    for i in range(1, 1 + antenna_rows(model) * manifold.antennas):
+        excess = max(excess, abs(step[i]) / LONGEST_STEP)
+    for k in range(model.state[0].count):
+        ways, shift = tangents(manifold, direction_of(model.sources[k])), (0.0, 0.0, 0.0)
+        for way in range(manifold.freedom):
+            shift = shifted(
+                shift,
+                step[first_source(manifold, model) + k * (1 + manifold.freedom) + 1 + way],
+                ways[way],
+            )
+        excess = max(excess, phase_spread(manifold, shift) / LONGEST_STEP)
+    return 1 / excess
+
+
+@kernel
+def _advance(problem: Problem, model: Sources, length: float) -> None:
+    assign(problem.origin, model)
+    manifold, state, step, row = problem.manifold, model.state[0], problem.equations.step, 1
+    if length == 0:
+        return
+    state.noise += length * step[0]
+    for kind in range(antenna_rows(model)):
+        for m in range(manifold.antennas):
+            model.antennas[kind, m] += length * step[row]
+            row += 1
+    for k in range(state.products):
+        model.products[k].power += length * step[row]
+        row += 1
+    for k in range(state.count):
+        source = model.sources[k]
+        power = source.power + length * step[row]
+        # The step is linear in power times direction, so a growing power needs less of a turn.
+        turn = length * min(1.0, abs(source.power / power))
+        across = step[row + 2] if manifold.freedom == 2 else 0.0
+        point(source, moved(manifold, direction_of(source), turn * step[row + 1], turn * across))
+        source.power, row = power, row + 1 + manifold.freedom
+    for k in range(state.echoes):
+        model.echoes[k].value += length * complex(step[row], step[row + 1])
+        row += 2
