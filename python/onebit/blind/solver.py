@@ -1,0 +1,197 @@
+"""Runs the search on one covariance, and lets faults of the receivers compete with its result."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..aperture.fitted_direction import CLEAR_LEAD
+from ..aperture.geometry import Geometry
+from ..aperture.thresholds import detection_threshold
+from ..result.clues import FAULT_PRICE
+from ..result.estimate import STATUSES
+from .covariance import new_covariance
+from .equations import new_equations
+from .fit import Problem
+from .scores import new_sky, sky_waves
+from .source_search import Search, search_sources
+from .sources import SCALE, new_sources
+from .weights import new_weights
+
+_MOST_SOURCES = 24
+# Receivers' noise differs as well as their gain, so amplitudes err by this much more than phases.
+_AMPLITUDE_FACTOR = 2.0
+# A Gaussian of this variance is as dense as a phase that could be anything.
+_ANY_PHASE = 2 * np.pi
+_LEAST_FIT = 0.85
+# A deaf antenna shares less than this with the others, of what they share with each other.
+_DEAF = 0.04
+# An antenna is inverted if its phase is within this many radians of opposite.
+_OPPOSITE = 0.7
+# On more antennas a fault leaves a misfit that no sources take up, and one antenna hardly matters.
+_FEW = 16
+
+
+@dataclass
+class Solution:
+    """Powers are shares of the covariance's diagonal."""
+
+    angles: np.ndarray  # by source: azimuth, elevation, and their deviations
+    power: np.ndarray
+    direct: np.ndarray
+    waves: np.ndarray  # (sources, antennas)
+    noise: float
+    fit: float
+    evidence: float
+    is_plain: bool  # it needs neither echoes nor a steady misfit
+    status: str
+    fault: str = "none"
+    bad_antenna: int = -1
+
+
+class Solver:
+    """It may serve several threads, each of which borrows a workspace."""
+
+    def __init__(
+        self, geometry: Geometry, false_alarm: float, calibration_error_deg: float
+    ) -> None:
+        self._geometry, self._waves, manifold = geometry, sky_waves(geometry), geometry.manifold
+        self.manifold = manifold
+        self._tolerance = float(np.radians(calibration_error_deg)) ** 2
+        self._threshold = detection_threshold(manifold, false_alarm)
+        self._echo_threshold = float(-np.log(false_alarm / 4))
+        self._idle = [self._new_workspace()]
+        self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1)
+
+    @contextmanager
+    def workspace(self) -> Iterator[Search]:
+        """Its covariance is for the caller to fill in."""
+        work = None
+        with suppress(IndexError):
+            work = self._idle.pop()
+        work = work or self._new_workspace()
+        yield work
+        self._idle.append(work)
+
+    def solve(self, work: Search, stretch: float = 1.0) -> Solution:
+        """The best explanation of the workspace's covariance, for an array a little larger."""
+        if stretch != 1:
+            manifold = self.manifold._replace(positions=self.manifold.positions * stretch)
+            work = work._replace(problem=work.problem._replace(manifold=manifold))
+        live, deaf = work.problem.covariance.live, _deaf_antenna(work)
+        if deaf >= 0:
+            live[deaf] = False
+            return replace(self.solve(work), status="bad_antenna", fault="dead", bad_antenna=deaf)
+        sound = self._run(work, self._tolerance, len(work.best.sources))
+        is_crowded = len(sound.power) == len(work.best.sources) and not sound.is_plain
+        sound.status = (
+            "too_many_paths"
+            if is_crowded
+            else "poor_fit"
+            if sound.fit < _LEAST_FIT
+            else sound.status
+        )
+        is_doubtful = len(sound.power) > 0 and not sound.is_plain and live.sum() >= 3
+        return (
+            self._weigh_phases(work, sound)
+            if is_doubtful and (len(live) <= _FEW or sound.fit < _LEAST_FIT)
+            else sound
+        )
+
+    def _weigh_phases(self, work: Search, sound: Solution) -> Solution:
+        """One source behind unknown phases is as coherent as a source with its echoes."""
+        rival = self._run(work, _ANY_PHASE, max(int(sound.direct.sum()), 1))
+        lead = rival.evidence - sound.evidence
+        if not len(rival.power) or lead < -CLEAR_LEAD / 2:
+            return sound
+        if lead < FAULT_PRICE:
+            return replace(sound, status="undecided", fault="phases") if rival.is_plain else sound
+        live = work.problem.covariance.live
+        for antenna in np.flatnonzero(live) if 4 <= live.sum() <= _FEW else ():
+            live[antenna] = False
+            rest = self._run(work, self._tolerance, len(rival.power))
+            live[antenna] = True
+            if rest.is_plain and len(rest.power):
+                fault = self._name_fault(work, antenna)
+                return replace(rest, status="bad_antenna", fault=fault, bad_antenna=int(antenna))
+        return replace(sound, status="poor_fit", fault="phases")
+
+    @staticmethod
+    def _name_fault(work: Search, antenna: int) -> str:
+        """From the antenna's correlations, beside those that the last run predicts for it."""
+        measured, predicted = (
+            planes[2 * antenna] + 1j * planes[2 * antenna + 1]
+            for planes in (work.problem.covariance.matrix, work.problem.equations.signal)
+        )
+        predicted[antenna] = 0
+        return "inverted" if abs(np.angle(-np.vdot(predicted, measured))) < _OPPOSITE else "gain"
+
+    def _run(self, work: Search, phase_variance: float, most: int) -> Solution:
+        amplitude_variance = max(_AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
+        status = self._search(work, amplitude_variance, phase_variance, most)
+        count, echoes, _, noise, _, _, misfit, dispersion, evidence = work.best.state.item()
+        antennas, direct = self.manifold.antennas, np.ones(count, int)
+        planes = work.problem.equations.waves[: 2 * count, :antennas]
+        scale = float(np.exp(2 * work.best.antennas[SCALE, :antennas]).mean())
+        power = work.best.sources["power"][:count] * scale
+        for first, second, *_ in work.best.echoes[:echoes].tolist():
+            direct[first if power[first] < power[second] else second] = 0
+        precision, freedom, trace, correlation = work.problem.weights.facts.item()
+        # The mean square of a steady misfit's entries, as the weights see it.
+        unexplained = (misfit - freedom) / (precision * trace**2) if dispersion > 1 else 0.0
+        return Solution(
+            angles=work.angles[:, :count].copy(),
+            power=power,
+            direct=direct,
+            waves=planes[::2] + 1j * planes[1::2],
+            noise=noise * scale,
+            fit=max(1 - unexplained / (correlation + 1e-300), 0.0),
+            evidence=evidence,
+            is_plain=echoes == 0 and dispersion == 1,
+            status=STATUSES[status],
+        )
+
+    def _new_workspace(self) -> Search:
+        manifold = self._geometry.manifold
+        antennas, capacity = manifold.antennas, _capacity(self._geometry)
+        origin, *models = (new_sources(capacity, antennas) for _ in range(6))
+        equations = new_equations(manifold, capacity)
+        problem = Problem(
+            manifold,
+            new_covariance(antennas),
+            new_weights(antennas),
+            equations,
+            origin,
+            self._threshold,
+            self._echo_threshold,
+        )
+        sky = new_sky(self._geometry, self._waves, len(equations.slope))
+        return Search._make([problem, sky, *models, np.zeros((4, capacity))])
+
+
+def _capacity(geometry: Geometry) -> int:
+    """Each distinct baseline gives two numbers; and some misfit must be left to see."""
+    manifold = geometry.manifold
+    places = manifold.positions[:, : manifold.antennas][
+        :, manifold.gains.any(axis=0)[: manifold.antennas]
+    ].T
+    baselines = len(np.unique((places[:, None] - places).reshape(-1, 3).round(2) + 0.0, axis=0)) - 1
+    return int(min(max(baselines // (2 + manifold.freedom), 1), _MOST_SOURCES))
+
+
+def _deaf_antenna(work: Search) -> int:
+    """One that shares nothing with the others, though they do with each other; or -1."""
+    covariance = work.problem.covariance
+    live, antennas = covariance.live, len(covariance.live)
+    squares = covariance.matrix[:, :antennas] ** 2 @ live
+    shared = (squares[::2] + squares[1::2] - covariance.matrix[::2].diagonal() ** 2)[live]
+    others = len(shared) - 1
+    least, usual = shared.min(), (shared.sum() - 2 * shared.min()) / max(others - 1, 1)
+    # Noise alone gives each entry about this much, and more if it is filtered.
+    noise = (
+        np.square(covariance.deviations[: covariance.facts["blocks"][0]]).sum() / len(shared)
+        or others / covariance.facts["snapshots"][0]
+    )
+    is_deaf = others >= 2 and least < _DEAF * usual + 3 * noise and usual > 10 * noise / _DEAF**0.5
+    return int(np.flatnonzero(live)[shared.argmin()]) if is_deaf else -1

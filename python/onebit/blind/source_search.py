@@ -1,0 +1,273 @@
+"""The search for a covariance's best explanation, step by step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aperture.fitted_direction import (
+    direction_of,
+    fold_alias,
+    has_rival_lobe,
+    is_near_endfire,
+    overlaps,
+    point,
+    write_angles,
+)
+from ..aperture.manifold import Vector, dot3, moved, phase_spread, tangents
+from ..numerics.compiler import Entry, kernel
+from ..numerics.references import by_reference
+from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
+from .error_bars import set_error_bars
+from .fit import Problem, fit
+from .intermodulation import list_products
+from .scores import Sky, best_echo, best_source, best_split
+from .sources import (
+    AMPLITUDE,
+    MOST_PRODUCTS,
+    PHASE,
+    Sources,
+    add_echo,
+    add_source,
+    assign,
+    remove_echo,
+    remove_source,
+    start_empty,
+)
+from .weights import set_weights
+
+# Sharp weights see only a model that is nearly right. Even ones are loaded to this distortion.
+_EVEN_DISTORTION = 0.5
+# The share of a price that a score must reach before a fit is spent on it.
+_WORTH_A_FIT = 0.4
+# Sources that are still missing count as misfit, so growth goes on past this many setbacks.
+_PATIENCE = 3
+# In radians of RMS phase, to each side.
+_SPLIT_PHASE = 0.25
+# A source whose Wald test passes its price by this factor needs no trial.
+_CERTAIN = 3.0
+# The stated size of the antennas' errors counts as much as this many antennas' own.
+_STATED_WEIGHT = 4.0
+_LEAST_TO_LEARN_FROM = 12
+
+
+class Search(NamedTuple):
+    problem: Problem
+    sky: Sky
+    best: Sources
+    current: Sources
+    before: Sources  # a move
+    trial: Sources
+    gaussian: Sources  # the best explanation that leaves no intermodulation
+    angles: np.ndarray  # by source: azimuth, elevation, and their deviations
+
+
+@Entry
+def search_sources(
+    workspace: Search, amplitude_variance: float, phase_variance: float, most: int
+) -> int:
+    """Leave the best explanation of at most `most` sources in `best`. Return their status."""
+    search = by_reference(workspace)
+    problem, best, given = search.problem, search.best, search.problem.covariance.facts[0]
+    set_weights(problem.covariance, max(_EVEN_DISTORTION - given.distortion, 0.0), problem.weights)
+    start_empty(best, amplitude_variance, phase_variance)
+    _grow(search, most, False)
+    if given.distortion < _EVEN_DISTORTION / 2 and best.state[0].count > 0:
+        set_weights(problem.covariance, 0.0, problem.weights)
+        _grow(search, most, False)
+
+    if given.has_products and best.state[0].count > 0:
+        _allow_for_steady_envelopes(search, most)
+    _learn_error_size(problem, best)
+    _prune(search)
+    return _describe(search)
+
+
+@kernel
+def _grow(search: Search, most: int, with_products: bool) -> None:
+    """Add what scores best, time after time, and keep the best model on the way."""
+    problem, best, current, state = (
+        search.problem,
+        search.best,
+        search.current,
+        search.current.state[0],
+    )
+    assign(best, current)
+    _refit(problem, current, with_products)
+    assign(current, best)
+    setbacks = 0
+    for _ in range(3 * len(current.sources)):
+        if not _take_best_move(search, most, with_products):
+            return
+        setbacks = 0 if state.evidence > best.state[0].evidence else setbacks + 1
+        if setbacks == 0:
+            assign(current, best)
+        elif setbacks > _PATIENCE or state.dispersion == 1:
+            return
+
+
+@kernel
+def _take_best_move(search: Search, most: int, with_products: bool) -> bool:
+    """Add a source, split one or join two as an echo. Return whether any was worth a fit."""
+    problem, current, trial, state = (
+        search.problem,
+        search.current,
+        search.trial,
+        search.current.state[0],
+    )
+    # A steady misfit may be sources that are still missing, so it does not lower their scores.
+    room, plain = state.dispersion * (state.count < most), state.dispersion
+    added, power, direction = best_source(problem, current, search.sky)
+    split, index, way = best_split(problem, current, search.sky)
+    joined, first, second = best_echo(problem, current, search.sky)
+    scores = (
+        room * added / problem.threshold,
+        room * split / problem.threshold,
+        plain * joined / problem.echo_threshold,
+    )
+    least, evidence, is_in_hand = max(_WORTH_A_FIT, max(scores) / 2), -math.inf, False
+    assign(current, search.before)
+    for move in range(3):
+        if scores[move] > least:
+            assign(search.before, trial)
+            if move == 0:
+                add_source(trial, min(power, 1.0), direction)
+            elif move == 1:
+                _split(problem, trial, index, way)
+            else:
+                add_echo(trial, first, second)
+            _refit(problem, trial, with_products)
+            is_in_hand = trial.state[0].evidence > evidence
+            if is_in_hand:
+                assign(trial, current)
+                evidence = state.evidence
+    if evidence > -math.inf and not is_in_hand:
+        fit(problem, current)
+    return evidence > -math.inf
+
+
+@kernel
+def _refit(problem: Problem, model: Sources, with_products: bool) -> None:
+    """Fit; and drop a source that has come out with no power."""
+    if with_products:
+        _list_products(problem, model)
+    fit(problem, model)
+    for k in range(model.state[0].count - 1, -1, -1):
+        if k < model.state[0].count and not model.sources[k].power > 0:
+            remove_source(model, k)
+            fit(problem, model)
+
+
+@kernel
+def _list_products(problem: Problem, model: Sources) -> None:
+    facts = problem.weights.facts[0]
+    # The deviation of a wave's power, away from the sources.
+    least = 1 / (facts.trace * math.sqrt(facts.precision))
+    list_products(
+        model,
+        problem.covariance.facts[0].distortion,
+        least,
+        min(int(facts.freedom) // 2, MOST_PRODUCTS),
+    )
+
+
+@kernel
+def _split(problem: Problem, model: Sources, index: int, way: Vector) -> None:
+    manifold, source = problem.manifold, model.sources[index]
+    centre, reach = direction_of(source), min(_SPLIT_PHASE / phase_spread(manifold, way), 0.5)
+    along, across = tangents(manifold, centre)
+    first, second = reach * dot3(way, along), reach * dot3(way, across)
+    source.power /= 2
+    point(source, moved(manifold, centre, first, second))
+    add_source(model, source.power, moved(manifold, centre, -first, -second))
+
+
+@kernel
+def _allow_for_steady_envelopes(search: Search, most: int) -> None:
+    """Grow again from the strongest source, with intermodulation, and keep the better."""
+    best, state = search.best, search.best.state[0]
+    assign(best, search.gaussian)
+    for k in range(state.count - 1, 0, -1):
+        remove_source(best, k if best.sources[k].power < best.sources[0].power else 0)
+    _list_products(search.problem, best)
+    if state.products > 0:
+        _grow(search, most, True)
+    if state.products == 0 or not state.evidence > search.gaussian.state[0].evidence:
+        assign(search.gaussian, best)
+
+
+@kernel
+def _learn_error_size(problem: Problem, model: Sources) -> None:
+    """Many antennas show how large their errors are. Take one step of MacKay's towards that."""
+    state, equations, antennas = model.state[0], problem.equations, problem.manifold.antennas
+    if state.count == 0 or not 0 < state.phase_variance < 1 or antennas < _LEAST_TO_LEARN_FROM:
+        return
+    fit(problem, model)
+    for row in (AMPLITUDE, PHASE):
+        squares = seen = 0.0
+        for m in range(antennas):
+            parameter = 1 + row * antennas + m
+            squares += model.antennas[row, m] ** 2
+            seen += (
+                1 - equations.precision[parameter] / equations.hessian[parameter, parameter] ** 2
+            )
+        share = _STATED_WEIGHT / (_STATED_WEIGHT + seen)
+        if row == PHASE:
+            state.phase_variance = share * (state.phase_variance + squares / _STATED_WEIGHT)
+        else:
+            state.amplitude_variance = share * (state.amplitude_variance + squares / _STATED_WEIGHT)
+
+
+@kernel
+def _prune(search: Search) -> None:
+    """Drop echoes and sources that the evidence, or the scatter in time, does not bear out."""
+    problem, best, trial, state = search.problem, search.best, search.trial, search.best.state[0]
+    passed = 0.0
+    while True:
+        _refit(problem, best, False)
+        for k in range(state.echoes - 1, -1, -1):
+            if best.echoes[k].strength < problem.echo_threshold:
+                remove_echo(best, k)
+                fit(problem, best)
+        set_error_bars(problem, best, search.sky)
+        weakest, least = -1, _CERTAIN * problem.threshold
+        for k in range(state.count):
+            if passed < best.sources[k].strength < least or not best.sources[k].strength > 0:
+                weakest, least = k, best.sources[k].strength
+        if weakest < 0 or (state.count == 1 and least > problem.threshold):
+            return
+        assign(best, trial)
+        remove_source(trial, weakest)
+        fit(problem, trial)
+        # Two close sources each look weak, as either could take the other's power.
+        is_noise = (
+            not least > problem.threshold
+            and trial.state[0].evidence > state.evidence - _CERTAIN * problem.threshold
+        )
+        if is_noise or trial.state[0].evidence > state.evidence or not least > 0:
+            assign(trial, best)
+            passed = 0.0
+        else:
+            passed = least * (1 + 0.01)
+
+
+@kernel
+def _describe(search: Search) -> int:
+    """Write the sources' angles, and return the status that their directions call for."""
+    manifold, sources, count, status = (
+        search.problem.manifold,
+        search.best.sources,
+        search.best.state[0].count,
+        OK,
+    )
+    for k in range(count):
+        fold_alias(manifold, sources[k])
+        write_angles(manifold, sources[k], search.angles, k)
+    for k in range(count):
+        if is_near_endfire(manifold, sources[k]):
+            return ENDFIRE
+        if has_rival_lobe(manifold, sources[k]):
+            return AMBIGUOUS
+        for j in range(count):
+            status = UNRESOLVED if j != k and overlaps(sources[k], sources[j]) else status
+    return status
