@@ -1,0 +1,147 @@
+"""Every emitter in a band, with its centre, width and bearing."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .emitters import Emitter, coherence, find_stretches, is_product
+from .solver import Solution, Solver
+from .source_search import Search
+from .spectra import Spectra
+
+# Two stretches hold one emitter if their waves match this well, and one is this much the weaker
+# and lies within the other's width of it: a skirt, or a line of its spectrum.
+_SAME_WAVE, _SKIRT = 0.9, 0.05
+
+
+class Found(NamedTuple):
+    """The sources of one stretch. Their powers are shares of the whole band's."""
+
+    solution: Solution
+    emitters: list[Emitter]
+
+
+# For a frequency in cycles a sample: its solver, and the ratio of its wavelength to that solver's.
+Steering = Callable[[float], tuple[Solver, float]]
+
+
+def listen(spectra: Spectra, shares: np.ndarray, steering: Steering) -> Found:
+    """The sources in one band, which takes these shares of the channels."""
+    channels = np.flatnonzero(shares)
+    return _solve(spectra, channels, shares[channels], steering)
+
+
+def scan(
+    spectra: Spectra, allowed: np.ndarray, false_alarm: float, steering: Steering
+) -> list[Found]:
+    antennas, found = spectra.live.sum(), []
+    for channels in find_stretches(spectra, allowed, false_alarm):
+        # A channel counts in full once its signal is above its noise, and in proportion below.
+        pairs = antennas * (antennas - 1) / 2
+        excess = coherence(spectra, spectra.matrix[channels], spectra.distorted[channels]) / pairs
+        excess = np.convolve(excess, [0.25, 0.5, 0.25])[1:-1]
+        signal = antennas * np.sqrt(
+            np.maximum(excess - 1 / spectra.snapshots, 0.25 / spectra.snapshots)
+        )
+        found.append(_solve(spectra, channels, signal / (1 + signal), steering))
+
+    kept: list[Emitter] = []
+    for emitter in sorted((e for f in found for e in f.emitters), key=lambda e: -e.power):
+        is_ghost = spectra.distortion > 0 and is_product(emitter, kept, 1 / len(allowed))
+        if not (is_ghost or any(_is_skirt(emitter, other, 1 / len(allowed)) for other in kept)):
+            kept.append(emitter)
+    found = [_only(f, [any(e is k for k in kept) for e in f.emitters]) for f in found]
+    return [f for f in found if f.emitters]
+
+
+def _is_skirt(emitter: Emitter, stronger: Emitter, resolution: float) -> bool:
+    gap = (
+        abs((emitter.centre - stronger.centre + 0.5) % 1 - 0.5)
+        - (emitter.width + stronger.width) / 2
+    )
+    is_near = gap < stronger.width + 3 * resolution and emitter.power < _SKIRT * stronger.power
+    return is_near and abs(np.vdot(emitter.wave, stronger.wave)) ** 2 > _SAME_WAVE
+
+
+def _only(found: Found, kept: list[bool]) -> Found:
+    old = found.solution
+    solution = replace(
+        old,
+        angles=old.angles[:, kept],
+        power=old.power[kept],
+        direct=old.direct[kept],
+        waves=old.waves[kept],
+    )
+    return Found(solution, [e for e, is_kept in zip(found.emitters, kept, strict=True) if is_kept])
+
+
+def _solve(
+    spectra: Spectra, channels: np.ndarray, weights: np.ndarray, steering: Steering
+) -> Found:
+    count = len(spectra.matrix)
+    # Unwrapped, for a stretch that runs over the band's edge.
+    frequencies = spectra.frequencies[channels[0]] + (channels - channels[0]) % count / count
+    matrices = spectra.matrix[channels]
+    levels = np.maximum(matrices.trace(axis1=1, axis2=2).real, 1e-12) * weights
+    solver, ratio = steering(_wrapped(np.average(frequencies, weights=levels)))
+    with solver.workspace() as work:
+        sizes = _load(spectra, channels, weights, work)
+        solution = solver.solve(work, ratio)
+
+    # Each source's power in each channel, by least squares off the diagonal.
+    waves = solution.waves * sizes * spectra.live
+    first, second = np.tril_indices(len(sizes), -1)
+    shapes = waves[:, first] * waves[:, second].conj()
+    gram = (shapes.conj() @ shapes.T).real
+    profiles = np.linalg.solve(
+        gram + 1e-9 * np.diag(gram.diagonal()), (shapes.conj() @ matrices[:, first, second].T).real
+    )
+    profiles *= np.mean(abs(waves[:, spectra.live]) ** 2, axis=1, keepdims=True)
+    emitters = [
+        _describe(frequencies, np.maximum(profile, 1e-30), wave, count)
+        for profile, wave in zip(profiles, waves, strict=True)
+    ]
+    noise = solution.noise * np.mean(sizes[spectra.live] ** 2)
+    return Found(
+        replace(solution, power=np.array([e.power for e in emitters]), noise=noise), emitters
+    )
+
+
+def _load(spectra: Spectra, channels: np.ndarray, weights: np.ndarray, work: Search) -> np.ndarray:
+    """Put the channels' weighted mean in the workspace. Return what each antenna was divided by."""
+    covariance = work.problem.covariance
+    matrix, distorted = (
+        np.tensordot(weights / weights.sum(), values[channels], 1)
+        for values in (spectra.matrix, spectra.distorted)
+    )
+    floor = 1e-3 * distorted.diagonal().real
+    sizes = np.sqrt(np.where(spectra.live, np.maximum(matrix.diagonal().real, floor) + 1e-30, 1))
+    for planes, values in ((covariance.matrix, matrix), (covariance.distorted, distorted)):
+        columns = (values / np.outer(sizes, sizes)).T
+        planes[::2, : len(sizes)], planes[1::2, : len(sizes)] = columns.real, columns.imag
+    covariance.live[:] = spectra.live
+    distortion = np.mean(((distorted - matrix).diagonal().real / sizes**2)[spectra.live])
+    covariance.facts[0] = (
+        spectra.snapshots * weights.sum() ** 2 / (weights @ weights),
+        0,
+        max(distortion, 0),
+        False,
+    )
+    return sizes
+
+
+def _describe(
+    frequencies: np.ndarray, profile: np.ndarray, wave: np.ndarray, channels: int
+) -> Emitter:
+    """Its width is that of the flat spectrum with the same power and the same mean level."""
+    centre = np.average(frequencies, weights=profile)
+    width = profile.sum() ** 2 / (profile @ profile) / channels
+    return Emitter(
+        _wrapped(centre), float(width), float(profile.sum() / channels), wave / np.linalg.norm(wave)
+    )
+
+
+def _wrapped(frequency: float) -> float:
+    return float((frequency + 0.5) % 1 - 0.5)

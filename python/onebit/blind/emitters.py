@@ -1,0 +1,133 @@
+"""Which stretches of a band hold emitters, and which of those are only the quantizer's products."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from .spectra import Spectra
+
+# Wide, weak emitters are sought in channels that are added in groups of these sizes.
+_GROUPS = (1, 4, 16, 64)
+# A stretch reaches out from its peak as far as noise would be this likely to match the channels.
+_EDGE_CHANCE = 0.01
+# Two emitters part at a dip this far under the lower of their peaks.
+_DIP = 0.2
+# The share of the quantizer's input from which an emitter's products can matter; and their orders.
+_DRIVES, _MOST_PARENTS, _HIGHEST_ORDER = 0.02, 6, 15
+# A product's wave must match a suspect's this well, in |correlation|².
+_SAME_WAVE = 0.6
+
+
+class Emitter(NamedTuple):
+    centre: float  # in cycles a sample
+    width: float
+    power: float  # its share of the whole band's
+    wave: np.ndarray  # of unit length
+
+
+def coherence(spectra: Spectra, matrix: np.ndarray, distorted: np.ndarray) -> np.ndarray:
+    """The sum of |correlation coefficient|² over pairs of live antennas, along the first axis."""
+    first, second = np.flatnonzero(spectra.live)[np.array(np.tril_indices(spectra.live.sum(), -1))]
+    noise = np.maximum(distorted.diagonal(axis1=1, axis2=2).real, 1e-12)
+    return np.sum(abs(matrix[:, first, second]) ** 2 / (noise[:, first] * noise[:, second]), axis=1)
+
+
+def find_stretches(spectra: Spectra, allowed: np.ndarray, false_alarm: float) -> list[np.ndarray]:
+    """The channels of each stretch that is coherent between the antennas."""
+    antennas = int(spectra.live.sum())
+    pairs, free, stretches = antennas * (antennas - 1) // 2, allowed.copy(), []
+    for size in (size for size in _GROUPS if size == 1 or size <= allowed.sum() // 2):
+        matrix, distorted = (
+            _group(values * free[:, None, None], size)
+            for values in (spectra.matrix, spectra.distorted)
+        )
+        taken = np.maximum(_group(free * 1.0, size), 1)
+        statistic = spectra.snapshots * taken * coherence(spectra, matrix, distorted)
+        # Groups overlap by half. Each size gets its share of the false alarms.
+        tests = len(_GROUPS) * allowed.sum() * min(2 / size, 1)
+        peak, edge = special.gammainccinv(pairs, [false_alarm / tests, _EDGE_CHANCE])
+        if statistic.max() <= peak:
+            continue
+        level = np.sqrt(np.maximum(statistic - pairs, 0)) * distorted.trace(axis1=1, axis2=2).real
+        groups = np.arange(len(statistic))
+        for run in _runs(statistic > edge):
+            for part in _split_at_dips(run, level):
+                if statistic[part].max() > peak:
+                    channels = np.flatnonzero(
+                        _ungroup(np.isin(groups, part), size, len(free)) & free
+                    )
+                    stretches.append(
+                        np.roll(
+                            channels,
+                            -int(np.argmax(np.diff(channels, prepend=channels[-1] - len(free)))),
+                        )
+                    )
+        for channels in stretches:
+            free[channels] = False
+        # Leave the skirts to their emitters.
+        free = ndimage.minimum_filter1d(free, 5, mode="wrap")
+    return [channels for channels in stretches if len(channels)]
+
+
+def _group(values: np.ndarray, size: int) -> np.ndarray:
+    if size == 1:
+        return values
+    halves = np.add.reduceat(values, np.arange(0, len(values), size // 2), axis=0)
+    return halves + np.roll(halves, -1, axis=0)
+
+
+def _ungroup(chosen: np.ndarray, size: int, channels: int) -> np.ndarray:
+    return chosen if size == 1 else (chosen | np.roll(chosen, 1)).repeat(size // 2)[:channels]
+
+
+def _runs(mask: np.ndarray) -> list[np.ndarray]:
+    """Of neighbouring channels, round the band's edge too. A gap of one does not end a run."""
+    mask = mask | (np.roll(mask, 1) & np.roll(mask, -1))
+    order = np.roll(np.arange(len(mask)), -int(np.argmin(mask)))
+    return [
+        run[mask[run]]
+        for run in np.split(order, np.flatnonzero(np.diff(mask[order] * 1) > 0) + 1)
+        if mask[run].any()
+    ]
+
+
+def _split_at_dips(run: np.ndarray, level: np.ndarray) -> list[np.ndarray]:
+    values = level[run]
+    rim = np.minimum(np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1])
+    dip = int(np.argmin(values / (rim + 1e-300)))
+    if values[dip] >= _DIP * rim[dip] or dip in (0, len(run) - 1):
+        return [run]
+    return _split_at_dips(run[:dip], level) + _split_at_dips(run[dip:], level)
+
+
+def is_product(suspect: Emitter, stronger: list[Emitter], resolution: float) -> bool:
+    """Whether it has the frequency and the wave of a product of stronger emitters.
+
+    The law that is undone is that of Gaussian signals, and steady envelopes leave some products.
+    """
+    parents = [emitter for emitter in stronger if emitter.power > _DRIVES][:_MOST_PARENTS]
+    if not parents:
+        return False
+    exponents = _exponents(len(parents))
+    centres, widths, _, waves = map(np.array, zip(*parents, strict=True))
+    apart = abs((exponents @ centres - suspect.centre + 0.5) % 1 - 0.5)
+    near = exponents[apart < abs(exponents) @ (widths + resolution / 2) / 2 + resolution]
+    products = np.exp(1j * near @ np.angle(waves)) * (suspect.wave != 0)
+    likeness = abs(products.conj() @ suspect.wave) ** 2 / np.count_nonzero(suspect.wave)
+    return bool(likeness.max(initial=0) > _SAME_WAVE)
+
+
+def _exponents(count: int) -> np.ndarray:
+    """Of the products that I and Q's quantizers make together: they add to 1, modulo 4."""
+    single, rows = np.eye(count, dtype=int), []
+    orders = np.arange(-_HIGHEST_ORDER, _HIGHEST_ORDER + 1)
+    # Only the strongest can drive the quantizer hard enough for high orders.
+    low = np.arange(-3, 4)
+    rows.append(
+        (orders[:, None, None, None] * single[0] + low[:, None, None] * single).reshape(-1, count)
+    )
+    signed = np.vstack([single, -single])
+    rows.append((signed[:, None, None] + signed[:, None] + signed).reshape(-1, count))
+    exponents = np.vstack(rows)
+    return exponents[(exponents.sum(axis=1) % 4 == 1) & (abs(exponents).sum(axis=1) > 1)]
