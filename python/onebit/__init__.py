@@ -19,6 +19,7 @@ _LIBRARY = {
     "zadoff_chu": "model.pilots",
     "Estimate": "result.estimate",
     "Estimator": "estimation.estimator",
+    "DirectionFinder": "blind.finder",
     "Calibration": "calibration.calibration",
     "Calibrator": "calibration.calibrator",
     "Receiver": "reception.receiver",

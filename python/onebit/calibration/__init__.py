@@ -1,4 +1,4 @@
 """The antennas' gains: learning them from known transmitters, and storing them.
 
-May import: model, sync, formats.
+May import: model, blind, sync, formats.
 """

@@ -1,0 +1,255 @@
+"""The DirectionFinder: checks its arguments, and turns a frame's correlations into an Estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..aperture.geometry import analyse_array
+from ..aperture.lobes import warn_of_grating_lobes
+from ..model.array import Array, as_array
+from ..model.checks import as_power, positive_number, real_number, whole_number
+from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
+from ..result.estimate import Estimate
+from .band_scan import Found, listen, scan
+from .correlator import Sums, new_sums
+from .covariance import undo_quantizer
+from .emitters import Emitter
+from .integration import Integration
+from .lags import LagSums
+from .law import new_laws
+from .report import as_estimate, unusable
+from .solver import Solver
+from .spectra import LAGS_PER_CHANNEL, channel_spectra
+
+MAX_ANTENNAS = 256
+MAX_CHANNELS = 2**14
+# A scan keeps a covariance for each lag.
+MAX_SCAN_VALUES = 2**22
+# Without a scan, a band is cut from channels of which it spans at least this many.
+_CHANNELS_IN_BAND = 8
+# One grid of directions serves wavelengths within this ratio.
+_GRID_RATIO = 1.05
+
+
+class DirectionFinder:
+    """Finds how many unknown signals a frame holds, from where and how strong.
+
+    It fits plane waves to the antennas' covariance, once the quantizer's effect on that is undone.
+    Kernels are ready when the constructor returns. One finder may serve several threads.
+
+    Args:
+        array: the antennas, with their calibration as gains.
+        quantizer: frames are mapped to its cells, so they may be raw or already quantized.
+        false_alarm: the chance of a spurious source, per frame.
+        elevation_deg: a number fixes the elevation of every source.
+        calibration_error_deg: the RMS error to expect in the antennas' gains.
+        channels: more than 1 scans the band for emitters, at a resolution of 1 / channels.
+        band: `(low, high)` in cycles a sample, to listen only there.
+        band_hz: the same in Hz from the tuned frequency; it needs `sample_rate`.
+        sample_rate, frequency: in Hz. With both, each emitter is steered at its own frequency;
+            the array's positions are in wavelengths at `frequency`.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        quantizer: Quantizer = ONE_BIT,
+        false_alarm: float = 1e-3,
+        elevation_deg: float | None = None,
+        calibration_error_deg: float = 3.0,
+        channels: int = 1,
+        band: tuple[float, float] | None = None,
+        band_hz: tuple[float, float] | None = None,
+        sample_rate: float | None = None,
+        frequency: float | None = None,
+    ) -> None:
+        self._arguments = (
+            array,
+            quantizer,
+            false_alarm,
+            elevation_deg,
+            calibration_error_deg,
+            channels,
+            band,
+            band_hz,
+            sample_rate,
+            frequency,
+        )
+        self._array, self._quantizer = as_array(array), as_quantizer(quantizer)
+        whole_number("without pilots, the number of antennas", len(array), 1, MAX_ANTENNAS)
+        self._false_alarm = real_number("false_alarm", false_alarm, 1e-15, 0.5)
+        self._elevation = (
+            None if elevation_deg is None else real_number("elevation_deg", elevation_deg, -89, 89)
+        )
+        self._error_deg = real_number("calibration_error_deg", calibration_error_deg, 0, 30)
+        sample_rate = None if sample_rate is None else positive_number("sample_rate", sample_rate)
+        frequency = None if frequency is None else positive_number("frequency", frequency)
+        self._span = sample_rate / frequency if sample_rate and frequency else 0.0
+        self._band = _checked_band(band, band_hz, sample_rate)
+        self._scans = whole_number("channels", channels, 1, MAX_CHANNELS) > 1
+        if self._band and not self._scans:
+            channels = min(
+                2 ** math.ceil(math.log2(_CHANNELS_IN_BAND / np.ptp(self._band))), MAX_CHANNELS
+            )
+        if channels * len(array) ** 2 > MAX_SCAN_VALUES:
+            raise ValueError(
+                f"{channels} channels of {len(array)} antennas are too many: channels x antennas² "
+                f"must be at most {MAX_SCAN_VALUES}; use fewer channels, or a wider band"
+            )
+        self._channels, self._lags = channels, LAGS_PER_CHANNEL * channels * (channels > 1)
+        self._used = array.gains != 0
+
+        self._solvers: dict[int, Solver] = {}
+        manifold = self._steering(0.0)[0].manifold
+        warn_of_grating_lobes(manifold.lobes, manifold.radius)
+        with self._solvers[0].workspace() as work:
+            example = new_sums(1, 1), 0, new_laws(1), np.zeros((2, 2)), work.problem.covariance
+            self._undo_quantizer = undo_quantizer.compile(*example)
+        self.estimate(np.exp(1j * np.outer(np.arange(4), np.ones(len(array)))))
+
+    @property
+    def array(self) -> Array:
+        return self._array
+
+    @property
+    def quantizer(self) -> Quantizer:
+        return self._quantizer
+
+    def estimate(self, frame: ArrayLike, power: float | None = None) -> Estimate:
+        """Estimate one frame. Bad values give a `status`; only a wrong shape or type raises.
+
+        Args:
+            frame: complex, `(snapshots, antennas)`, of any length. A memory map is read in pieces.
+            power: mean |sample|² before the quantizer, which makes 1-bit powers absolute.
+        """
+        frame = np.asarray(frame)
+        if frame.ndim != 2 or frame.shape[1] != len(self._array) or not len(frame):
+            hint = "; transpose it" if frame.shape[:1] == (len(self._array),) else ""
+            raise ValueError(
+                f"frame must have shape (snapshots, {len(self._array)}), got {frame.shape}{hint}"
+            )
+        integration = self._integration(len(frame))
+        integration.push(frame)
+        return self._conclude(integration, as_power(power))
+
+    def spectrum(
+        self, estimate: Estimate, azimuth_deg: ArrayLike, elevation_deg: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Capon's spatial spectrum of one of this finder's estimates, in dB over its lowest value.
+
+        It is for display; the bearings do not come from it. The angles broadcast together, and the
+        elevation is by default the fixed one, or 0.
+        """
+        waves = self._array.steering(
+            azimuth_deg, (self._elevation or 0.0) if elevation_deg is None else elevation_deg
+        )
+        if estimate._covariance is None:
+            return np.zeros(waves.shape[:-1])
+        values, vectors = np.linalg.eigh(estimate._covariance)
+        # Signs resolve no more than about 30 dB, and an undone covariance need not be positive.
+        inverse = abs(waves.conj() @ vectors) ** 2 @ (1 / np.maximum(values, 1e-3 * values.mean()))
+        return 10 * np.log10(inverse.max() / inverse)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DirectionFinder, self._arguments
+
+    def _integration(self, length: int) -> Integration:
+        """For a frame of this length that comes in pieces. `_conclude` takes it, when full."""
+        return Integration(length, self._lags, self._quantizer, self._used)
+
+    def _conclude(self, integration: Integration, power: float = 0.0) -> Estimate:
+        sums, bits = integration.sums, self._quantizer.bits or 0
+        size, is_absolute = sums.sizes[self._used.repeat(2)].sum(), bits != 1 or power > 0
+        if not (0 < size < np.inf and 0 <= power < np.inf):
+            return unusable("all_zero" if size == 0 else "nan", len(self._used), is_absolute)
+        found, live, covariance, level = (
+            self._in_band(sums) if isinstance(sums, LagSums) else self._in_whole(sums)
+        )
+        if covariance is None:
+            return unusable("constant", len(self._used), is_absolute)
+        stuck = np.flatnonzero(self._used & ~live)
+        estimate = as_estimate(found, power if bits == 1 else level, covariance)
+        if len(stuck):
+            return replace(estimate, status="bad_antenna", fault="dead", bad_antenna=int(stuck[0]))
+        return estimate
+
+    def _in_whole(self, sums: Sums) -> tuple[list[Found], np.ndarray, np.ndarray | None, float]:
+        """The sources, the antennas that change, their covariance, and their power."""
+        solver, bits, antennas = self._solvers[0], self._quantizer.bits or 0, len(self._used)
+        with solver.workspace() as work:
+            covariance = work.problem.covariance
+            covariance.live[:] = self._used
+            level = self._undo_quantizer(
+                sums, bits, new_laws(antennas), np.empty((2, 2 * antennas)), covariance
+            )
+            live = covariance.live.copy()
+            if live.sum() < 2:
+                return [], live, None, 0.0
+            matrix = (covariance.matrix[::2, :antennas] + 1j * covariance.matrix[1::2, :antennas]).T
+            solution = solver.solve(work)
+        emitters = [
+            Emitter(0.0, 1.0, power, wave)
+            for power, wave in zip(solution.power, solution.waves, strict=True)
+        ]
+        return (
+            [Found(solution, emitters)],
+            live,
+            matrix,
+            level * (self._quantizer.step**2 if bits else 1),
+        )
+
+    def _in_band(self, sums: LagSums) -> tuple[list[Found], np.ndarray, np.ndarray | None, float]:
+        spectra = channel_spectra(sums, self._quantizer.bits or 0, self._used)
+        if spectra is None:
+            return [], self._used, None, 0.0
+        low, high = self._band or (-1.0, 1.0)
+        # The share of each channel that lies in the band. The first also stands for +1/2.
+        edges = spectra.frequencies[:, None] + [0, 1], 0.5 / self._channels
+        shares = np.clip(
+            np.minimum(edges[0] + edges[1], high) - np.maximum(edges[0] - edges[1], low), 0, None
+        )
+        shares = np.minimum(shares.sum(axis=1) * self._channels, 1)
+        if self._scans:
+            found = scan(spectra, shares >= 0.5 * shares.max(), self._false_alarm, self._steering)
+        else:
+            found = [listen(spectra, shares, self._steering)]
+        matrix = np.tensordot(shares, spectra.matrix, 1) + np.diag(~spectra.live * shares.sum())
+        return found, spectra.live, matrix, spectra.power * sums.step**2
+
+    def _steering(self, offset: float) -> tuple[Solver, float]:
+        """The solver for an offset in cycles a sample, and the stretch of its array."""
+        ratio = max(1 + offset * self._span, 0.01)
+        rung = round(math.log(ratio, _GRID_RATIO))
+        if rung not in self._solvers:
+            array = Array(self._array.positions * _GRID_RATIO**rung, self._array.gains)
+            self._solvers[rung] = Solver(
+                analyse_array(array, self._elevation), self._false_alarm, self._error_deg
+            )
+        return self._solvers[rung], ratio / _GRID_RATIO**rung
+
+
+def _checked_band(
+    band: object, band_hz: object, sample_rate: float | None
+) -> tuple[float, float] | None:
+    if band is None and band_hz is None:
+        return None
+    if band is not None and band_hz is not None:
+        raise ValueError("band and band_hz say the same: give only one")
+    if band is None and not sample_rate:
+        raise ValueError("band_hz needs the sample_rate")
+    name, given, unit = (
+        ("band", band, 1.0) if band_hz is None else ("band_hz", band_hz, sample_rate or 1.0)
+    )
+    if np.shape(given) != (2,):
+        raise ValueError(f"{name} must be (low, high), got {given!r}")
+    low, high = (
+        real_number(name, edge, -unit / 2, unit / 2) / unit for edge in np.asarray(given).tolist()
+    )
+    if not low < high:
+        raise ValueError(f"{name} must be (low, high) with low under high, got {given!r}")
+    return low, high
