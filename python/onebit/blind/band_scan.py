@@ -99,8 +99,9 @@ def _solve(
         gram + 1e-9 * np.diag(gram.diagonal()), (shapes.conj() @ matrices[:, first, second].T).real
     )
     profiles *= np.mean(abs(waves[:, spectra.live]) ** 2, axis=1, keepdims=True)
+    heard = np.tensordot(weights, matrices, 1) * (1 - np.eye(len(sizes)))
     emitters = [
-        _describe(frequencies, np.maximum(profile, 1e-30), wave, count)
+        _describe(frequencies, np.maximum(profile, 1e-30), wave, count)._replace(heard=heard)
         for profile, wave in zip(profiles, waves, strict=True)
     ]
     noise = solution.noise * np.mean(sizes[spectra.live] ** 2)

@@ -1,5 +1,6 @@
 """Which stretches of a band hold emitters, and which of those are only the quantizer's products."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ _GROUPS = (1, 4, 16, 64)
 _EDGE_CHANCE = 0.01
 # Two emitters part at a dip this far under the lower of their peaks.
 _DIP = 0.2
-# The share of the quantizer's input from which an emitter's products can matter; and their orders.
-_DRIVES, _MOST_PARENTS, _HIGHEST_ORDER = 0.02, 6, 15
-# A product's wave must match a suspect's this well, in |correlation|².
-_SAME_WAVE = 0.6
+# The strongest emitters, whose products are considered; and their orders.
+_MOST_PARENTS, _HIGHEST_ORDER = 6, 15
+# A product's power is at most this many times its parents' shares, raised to its exponents.
+_PRODUCT_SIZE = 2.0
+# And its wave explains this share of what the suspect's own does.
+_SAME_WAVE = 0.8
 
 
 class Emitter(NamedTuple):
@@ -24,6 +27,7 @@ class Emitter(NamedTuple):
     width: float
     power: float  # its share of the whole band's
     wave: np.ndarray  # of unit length
+    heard: np.ndarray | None = None  # the covariance of its channels, without the diagonal
 
 
 def coherence(spectra: Spectra, matrix: np.ndarray, distorted: np.ndarray) -> np.ndarray:
@@ -106,18 +110,22 @@ def is_product(suspect: Emitter, stronger: list[Emitter], resolution: float) -> 
 
     The law that is undone is that of Gaussian signals, and steady envelopes leave some products.
     """
-    parents = [emitter for emitter in stronger if emitter.power > _DRIVES][:_MOST_PARENTS]
-    if not parents:
+    parents = stronger[:_MOST_PARENTS]
+    if not parents or suspect.heard is None:
         return False
     exponents = _exponents(len(parents))
-    centres, widths, _, waves = map(np.array, zip(*parents, strict=True))
+    centres, widths, powers = np.array([parent[:3] for parent in parents]).T
+    size = _PRODUCT_SIZE * np.exp(abs(exponents) @ np.log(np.minimum(powers, 1)))
+    exponents = exponents[size > suspect.power]
     apart = abs((exponents @ centres - suspect.centre + 0.5) % 1 - 0.5)
     near = exponents[apart < abs(exponents) @ (widths + resolution / 2) / 2 + resolution]
-    products = np.exp(1j * near @ np.angle(waves)) * (suspect.wave != 0)
-    likeness = abs(products.conj() @ suspect.wave) ** 2 / np.count_nonzero(suspect.wave)
-    return bool(likeness.max(initial=0) > _SAME_WAVE)
+    phases = np.vstack([near @ np.angle([p.wave for p in parents]), np.angle(suspect.wave)])
+    waves = np.exp(1j * phases)
+    *products, own = np.sum(waves.conj() @ suspect.heard * waves, axis=1).real
+    return bool(max(products, default=0) > _SAME_WAVE * own)
 
 
+@cache
 def _exponents(count: int) -> np.ndarray:
     """Of the products that I and Q's quantizers make together: they add to 1, modulo 4."""
     single, rows = np.eye(count, dtype=int), []

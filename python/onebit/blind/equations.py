@@ -17,11 +17,13 @@ from ..aperture.fitted_direction import direction_of
 from ..aperture.manifold import Manifold, differentiate, steer, tangents
 from ..numerics.compiler import inline, kernel
 from ..numerics.lanes import aligned_zeros, padded
-from ..numerics.linear import accumulate, clear, dot, entry, inner, multiply, put, set_entry
+from ..numerics.linear import (accumulate, clear, dot, entry, inner, multiply, power_of, put, set_entry)
 from .covariance import Covariance
 from .intermodulation import write_product
 from .sources import AMPLITUDE, MOST_PRODUCTS, PHASE, SCALE, Sources
 from .weights import Weights, add_outer, apply_matrix, trace_of_product, whiten_matrix
+
+_HELD = 1e7
 
 
 class Equations(NamedTuple):
@@ -85,6 +87,16 @@ def prior_variance(model: Sources, row: int) -> float:
 
 
 @kernel
+def _pair_power(covariance: Covariance, matrix: np.ndarray) -> float:
+    """The sum of |entry|² over pairs of live antennas."""
+    total, live = 0.0, covariance.live
+    for m in range(len(live)):
+        for n in range(m if live[m] else 0):
+            total += 2 * live[n] * power_of(entry(matrix, m, n))
+    return total
+
+
+@kernel
 def predict(
     manifold: Manifold,
     covariance: Covariance,
@@ -141,6 +153,7 @@ def predict(
         put(difference, n, 1 + 0j, covariance.matrix, n)
         accumulate(difference, n, -1 + 0j, signal, n)
         difference[2 * n, n] -= state.noise * math.exp(2 * antennas[SCALE, n])
+    state.unexplained = _pair_power(covariance, difference) / weights.facts[0].freedom
     whiten_matrix(weights, difference, equations.misfit)
     state.misfit = weights.facts[0].precision * trace_of_product(equations.misfit, equations.misfit)
     return penalty
@@ -181,6 +194,7 @@ def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: E
     for i in range(size):
         for j in range(i + 1):
             hessian[i, j] = equations.precision[i] * (i == j)
+    _hold_mean_sizes(weights, model, manifold.antennas, hessian)
     precision = weights.facts[0].precision / state.dispersion
     for term in range(equations.counts[0]):
         i = equations.parameter[term]
@@ -191,6 +205,17 @@ def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: E
             hessian[max(i, j), min(i, j)] += (
                 times * precision * term_information(equations, term, other)
             )
+
+
+@kernel
+def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: np.ndarray) -> None:
+    """The antennas' common size would trade against every power, and hide how sure those are."""
+    for row in range(min(antenna_rows(model), PHASE)):
+        first = 1 + row * antennas
+        for m in range(antennas):
+            for n in range(m + 1):
+                is_live = weights.whitener[2 * m, m] * weights.whitener[2 * n, n] != 0
+                hessian[first + m, first + n] += _HELD * is_live
 
 
 @inline

@@ -23,6 +23,8 @@ _MISFIT_PRICE = 2.5
 # On five antennas such a misfit may be this share of the correlations. More antennas may have more,
 # as their sources could no longer hide in it.
 _MISFIT_SHARE, _OF_FREEDOM = 0.15, 20
+# Noise leaves a χ² this many deviations over its mean once in 10,000 frames or fewer.
+_SIGMAS = 6.0
 
 
 class Problem(NamedTuple):
@@ -84,10 +86,12 @@ def _set_dispersion(problem: Problem, model: Sources) -> None:
     """Real arrays have a steady misfit. Where it shows, it counts as noise, up to a limit."""
     facts, state = problem.weights.facts[0], model.state[0]
     share = min(_MISFIT_SHARE**2 * facts.freedom / _OF_FREEDOM, 1.0)
-    most = 1 + facts.precision * share * facts.correlation * facts.trace**2 / facts.freedom
-    dispersion = min(max(state.misfit / facts.freedom, 1.0), most)
+    excused = min(share * facts.correlation / (state.unexplained + 1e-300), 1.0)
+    ratio = state.misfit / facts.freedom
+    dispersion = max(min(ratio, 1 + excused * ratio), 1.0)
     is_earned = _misfit_cost(problem, state.misfit, dispersion) < state.misfit / 2
     state.dispersion = dispersion if is_earned else 1.0
+    state.is_steady = is_earned or ratio > 1 + _SIGMAS * math.sqrt(2 / facts.freedom)
 
 
 @kernel

@@ -130,16 +130,17 @@ class Solver:
     def _run(self, work: Search, phase_variance: float, most: int) -> Solution:
         amplitude_variance = max(_AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
         status = self._search(work, amplitude_variance, phase_variance, most)
-        count, echoes, _, noise, _, _, misfit, dispersion, evidence = work.best.state.item()
+        state = work.best.state.item()
+        count, echoes, _, _, _, is_steady, noise, _, _, misfit, unexplained, _, evidence = state
         antennas, direct = self.manifold.antennas, np.ones(count, int)
         planes = work.problem.equations.waves[: 2 * count, :antennas]
         scale = float(np.exp(2 * work.best.antennas[SCALE, :antennas]).mean())
         power = work.best.sources["power"][:count] * scale
         for first, second, *_ in work.best.echoes[:echoes].tolist():
             direct[first if power[first] < power[second] else second] = 0
-        precision, freedom, trace, correlation = work.problem.weights.facts.item()
-        # The mean square of a steady misfit's entries, as the weights see it.
-        unexplained = (misfit - freedom) / (precision * trace**2) if dispersion > 1 else 0.0
+        _, freedom, _, correlation = work.problem.weights.facts.item()
+        # Noise accounts for `freedom` of the misfit.
+        unexplained *= 1 - freedom / misfit if is_steady else 0.0
         return Solution(
             angles=work.angles[:, :count].copy(),
             power=power,
@@ -148,14 +149,14 @@ class Solver:
             noise=noise * scale,
             fit=max(1 - unexplained / (correlation + 1e-300), 0.0),
             evidence=evidence,
-            is_plain=echoes == 0 and dispersion == 1,
+            is_plain=echoes == 0 and not is_steady,
             status=STATUSES[status],
         )
 
     def _new_workspace(self) -> Search:
         manifold = self._geometry.manifold
         antennas, capacity = manifold.antennas, _capacity(self._geometry)
-        origin, *models = (new_sources(capacity, antennas) for _ in range(6))
+        origin, *models = (new_sources(capacity, antennas) for _ in range(7))
         equations = new_equations(manifold, capacity)
         problem = Problem(
             manifold,

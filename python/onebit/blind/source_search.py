@@ -34,10 +34,8 @@ from .sources import (
     remove_source,
     start_empty,
 )
-from .weights import set_weights
+from .weights import even_loading, set_weights
 
-# Sharp weights see only a model that is nearly right. Even ones are loaded to this distortion.
-_EVEN_DISTORTION = 0.5
 # The share of a price that a score must reach before a fit is spent on it.
 _WORTH_A_FIT = 0.4
 # Sources that are still missing count as misfit, so growth goes on past this many setbacks.
@@ -59,6 +57,7 @@ class Search(NamedTuple):
     before: Sources  # a move
     trial: Sources
     gaussian: Sources  # the best explanation that leaves no intermodulation
+    echoing: Sources  # the best that may have echoes
     angles: np.ndarray  # by source: azimuth, elevation, and their deviations
 
 
@@ -68,23 +67,37 @@ def search_sources(
 ) -> int:
     """Leave the best explanation of at most `most` sources in `best`. Return their status."""
     search = by_reference(workspace)
-    problem, best, given = search.problem, search.best, search.problem.covariance.facts[0]
-    set_weights(problem.covariance, max(_EVEN_DISTORTION - given.distortion, 0.0), problem.weights)
-    start_empty(best, amplitude_variance, phase_variance)
-    _grow(search, most, False)
-    if given.distortion < _EVEN_DISTORTION / 2 and best.state[0].count > 0:
-        set_weights(problem.covariance, 0.0, problem.weights)
-        _grow(search, most, False)
-
-    if given.has_products and best.state[0].count > 0:
-        _allow_for_steady_envelopes(search, most)
+    problem, best, state = search.problem, search.best, search.best.state[0]
+    start_empty(best, amplitude_variance, phase_variance, True)
+    _explain(search, most)
+    if state.count > 1 and (state.echoes > 0 or state.is_steady):
+        # Echoes can stand in for sources that were not found yet.
+        assign(best, search.echoing)
+        start_empty(best, amplitude_variance, phase_variance, False)
+        _explain(search, most)
+        if not state.evidence > search.echoing.state[0].evidence:
+            assign(search.echoing, best)
     _learn_error_size(problem, best)
     _prune(search)
     return _describe(search)
 
 
 @kernel
-def _grow(search: Search, most: int, with_products: bool) -> None:
+def _explain(search: Search, most: int) -> None:
+    """Sharp weights see only a model that is nearly right, so even ones find the start."""
+    problem, state = search.problem, search.best.state[0]
+    loading = even_loading(problem.covariance)
+    set_weights(problem.covariance, loading, problem.weights)
+    _grow(search, most)
+    if loading > 0:
+        set_weights(problem.covariance, 0.0, problem.weights)
+        _grow(search, most)
+    if problem.covariance.facts[0].has_products and state.count > 0:
+        _allow_for_steady_envelopes(search, most)
+
+
+@kernel
+def _grow(search: Search, most: int) -> None:
     """Add what scores best, time after time, and keep the best model on the way."""
     problem, best, current, state = (
         search.problem,
@@ -93,11 +106,11 @@ def _grow(search: Search, most: int, with_products: bool) -> None:
         search.current.state[0],
     )
     assign(best, current)
-    _refit(problem, current, with_products)
+    _refit(problem, current)
     assign(current, best)
     setbacks = 0
     for _ in range(3 * len(current.sources)):
-        if not _take_best_move(search, most, with_products):
+        if not _take_best_move(search, most):
             return
         setbacks = 0 if state.evidence > best.state[0].evidence else setbacks + 1
         if setbacks == 0:
@@ -107,7 +120,7 @@ def _grow(search: Search, most: int, with_products: bool) -> None:
 
 
 @kernel
-def _take_best_move(search: Search, most: int, with_products: bool) -> bool:
+def _take_best_move(search: Search, most: int) -> bool:
     """Add a source, split one or join two as an echo. Return whether any was worth a fit."""
     problem, current, trial, state = (
         search.problem,
@@ -136,7 +149,7 @@ def _take_best_move(search: Search, most: int, with_products: bool) -> bool:
                 _split(problem, trial, index, way)
             else:
                 add_echo(trial, first, second)
-            _refit(problem, trial, with_products)
+            _refit(problem, trial)
             is_in_hand = trial.state[0].evidence > evidence
             if is_in_hand:
                 assign(trial, current)
@@ -147,9 +160,9 @@ def _take_best_move(search: Search, most: int, with_products: bool) -> bool:
 
 
 @kernel
-def _refit(problem: Problem, model: Sources, with_products: bool) -> None:
+def _refit(problem: Problem, model: Sources) -> None:
     """Fit; and drop a source that has come out with no power."""
-    if with_products:
+    if model.state[0].allows_products:
         _list_products(problem, model)
     fit(problem, model)
     for k in range(model.state[0].count - 1, -1, -1):
@@ -189,9 +202,10 @@ def _allow_for_steady_envelopes(search: Search, most: int) -> None:
     assign(best, search.gaussian)
     for k in range(state.count - 1, 0, -1):
         remove_source(best, k if best.sources[k].power < best.sources[0].power else 0)
+    state.allows_products = True
     _list_products(search.problem, best)
     if state.products > 0:
-        _grow(search, most, True)
+        _grow(search, most)
     if state.products == 0 or not state.evidence > search.gaussian.state[0].evidence:
         assign(search.gaussian, best)
 
@@ -224,7 +238,7 @@ def _prune(search: Search) -> None:
     problem, best, trial, state = search.problem, search.best, search.trial, search.best.state[0]
     passed = 0.0
     while True:
-        _refit(problem, best, False)
+        _refit(problem, best)
         for k in range(state.echoes - 1, -1, -1):
             if best.echoes[k].strength < problem.echo_threshold:
                 remove_echo(best, k)

@@ -41,10 +41,14 @@ _STATE = np.dtype(
         ("count", "i8"),
         ("echoes", "i8"),
         ("products", "i8"),
+        ("allows_echoes", "?"),
+        ("allows_products", "?"),
+        ("is_steady", "?"),  # whether the misfit is more than noise
         ("noise", "f8"),
         ("amplitude_variance", "f8"),  # at 0 no errors are fitted
         ("phase_variance", "f8"),
         ("misfit", "f8"),  # χ²
+        ("unexplained", "f8"),  # the misfit's mean |entry|² off the diagonal, unweighted
         ("dispersion", "f8"),  # the steady misfit and the noise together, over the noise
         ("evidence", "f8"),
     ],
@@ -71,9 +75,10 @@ def new_sources(capacity: int, antennas: int) -> Sources:
 
 
 @kernel
-def start_empty(model: Sources, amplitude_variance: float, phase_variance: float) -> None:
+def start_empty(model: Sources, amplitude_variance: float, phase_variance: float, allows_echoes: bool) -> None:
     state = model.state[0]
     state.count = state.echoes = state.products = 0
+    state.allows_echoes, state.allows_products = allows_echoes, False
     state.noise = state.dispersion = 1.0
     state.amplitude_variance, state.phase_variance = amplitude_variance, phase_variance
     clear(model.antennas)

@@ -51,6 +51,16 @@ def new_weights(antennas: int) -> Weights:
 
 
 @kernel
+def even_loading(covariance: Covariance) -> float:
+    """About the largest eigenvalue; or 0 if the weights are even enough without."""
+    live, squares = covariance.live, 0.0
+    for m in range(len(live)):
+        for n in range(m if live[m] else 0):
+            squares += 2 * live[n] * power_of(entry(covariance.matrix, m, n))
+    return math.sqrt(squares) if squares > 1 else 0.0
+
+
+@kernel
 def set_weights(covariance: Covariance, loading: float, weights: Weights) -> None:
     """`loading` is added to the diagonal. More of it makes the weights more even."""
     live, facts, given, antennas = covariance.live, weights.facts[0], covariance.facts[0], 0
