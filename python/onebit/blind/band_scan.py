@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .covariance import write_matrix
 from .emitters import Emitter, coherence, find_stretches, is_product
 from .solver import Solution, Solver
 from .source_search import Search
@@ -120,8 +121,7 @@ def _load(spectra: Spectra, channels: np.ndarray, weights: np.ndarray, work: Sea
     floor = 1e-3 * distorted.diagonal().real
     sizes = np.sqrt(np.where(spectra.live, np.maximum(matrix.diagonal().real, floor) + 1e-30, 1))
     for planes, values in ((covariance.matrix, matrix), (covariance.distorted, distorted)):
-        columns = (values / np.outer(sizes, sizes)).T
-        planes[::2, : len(sizes)], planes[1::2, : len(sizes)] = columns.real, columns.imag
+        write_matrix(values / np.outer(sizes, sizes), planes)
     covariance.live[:] = spectra.live
     distortion = np.mean(((distorted - matrix).diagonal().real / sizes**2)[spectra.live])
     covariance.facts[0] = (

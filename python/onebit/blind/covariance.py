@@ -32,6 +32,15 @@ class Covariance(NamedTuple):
     facts: np.ndarray
 
 
+def as_matrix(planes: np.ndarray) -> np.ndarray:
+    antennas = len(planes) // 2
+    return (planes[::2, :antennas] + 1j * planes[1::2, :antennas]).T
+
+
+def write_matrix(matrix: np.ndarray, planes: np.ndarray) -> None:
+    planes[::2, : len(matrix)], planes[1::2, : len(matrix)] = matrix.T.real, matrix.T.imag
+
+
 def new_covariance(antennas: int) -> Covariance:
     shape = 2 * antennas, padded(antennas)
     matrices = aligned_zeros(*shape), aligned_zeros(*shape), aligned_zeros(BLOCKS, *shape)

@@ -22,21 +22,17 @@ def set_error_bars(problem: Problem, model: Sources, sky: Sky) -> None:
     for k in range(model.state[0].count):
         source, row = model.sources[k], first_source(problem.manifold, model) + k * (1 + freedom)
         _influence(problem, model, sky, row, 0)
-        source.strength = source.power**2 / (2 * _covariance(problem, model, sky, row, 0, 0))
-        if blocks > 1:
-            # Student's law, as the log-likelihood that has the same tail.
-            source.strength = (
-                (blocks - 2) / 2 * math.log1p(2 * source.strength / (blocks - 1))
-                if source.strength < blocks
-                else source.strength / 2
-            )
+        variance, scatter = _covariance(problem, model, sky, row, 0, 0)
+        # Student's law with Welch's degrees of freedom, as the log-likelihood of the same tail.
+        degrees = max(blocks - 1, 2) * (variance / (scatter + 1e-3 * variance)) ** 2
+        source.strength = (degrees - 1) / 2 * math.log1p(source.power**2 / (variance * degrees))
         for way in range(freedom):
             _influence(problem, model, sky, row + 1 + way, way)
-        source.variance_along = _covariance(problem, model, sky, row + 1, 0, 0)
+        source.variance_along = _covariance(problem, model, sky, row + 1, 0, 0)[0]
         source.covariance = source.variance_across = 0.0
         if freedom == 2:
-            source.covariance = _covariance(problem, model, sky, row + 1, 1, 0)
-            source.variance_across = _covariance(problem, model, sky, row + 2, 1, 1)
+            source.covariance = _covariance(problem, model, sky, row + 1, 1, 0)[0]
+            source.variance_across = _covariance(problem, model, sky, row + 2, 1, 1)[0]
 
 
 @kernel
@@ -54,12 +50,12 @@ def _influence(problem: Problem, model: Sources, sky: Sky, parameter: int, slot:
 @kernel
 def _covariance(
     problem: Problem, model: Sources, sky: Sky, parameter: int, first: int, second: int
-) -> float:
-    """Of the parameters in two slots of `_influence`. `parameter` is the second's."""
+) -> tuple[float, float]:
+    """Of two slots of `_influence`, and the blocks' part of it. `parameter` is the second's."""
     equations, blocks = problem.equations, problem.covariance.facts[0].blocks
     whole = sky.coupling[first, parameter]
     if blocks < 2:
-        return whole
+        return whole, 0.0
     prior = scatter = 0.0
     for i in range(equations.counts[1]):
         prior += sky.coupling[first, i] * sky.coupling[second, i] * equations.precision[i]
@@ -69,4 +65,5 @@ def _covariance(
             sky.forms[second], deviation
         )
     steady = (whole - prior) * (1 - 1 / model.state[0].dispersion)
-    return scatter * blocks / (blocks - 1) + prior + steady + 1e-6 * (whole - prior)
+    scatter *= blocks / (blocks - 1)
+    return scatter + prior + steady + 1e-6 * (whole - prior), scatter

@@ -17,7 +17,7 @@ from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
 from .band_scan import Found, listen, scan
 from .correlator import Sums, new_sums
-from .covariance import undo_quantizer
+from .covariance import as_matrix, undo_quantizer
 from .emitters import Emitter
 from .integration import Integration
 from .lags import LagSums
@@ -190,7 +190,7 @@ class DirectionFinder:
             live = covariance.live.copy()
             if live.sum() < 2:
                 return [], live, None, 0.0
-            matrix = (covariance.matrix[::2, :antennas] + 1j * covariance.matrix[1::2, :antennas]).T
+            matrix = as_matrix(covariance.matrix)
             solution = solver.solve(work)
         emitters = [
             Emitter(0.0, 1.0, power, wave)

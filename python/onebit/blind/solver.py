@@ -11,7 +11,8 @@ from ..aperture.geometry import Geometry
 from ..aperture.thresholds import detection_threshold
 from ..result.clues import FAULT_PRICE
 from ..result.estimate import STATUSES
-from .covariance import new_covariance
+from .covariance import as_matrix, new_covariance, write_matrix
+from .crosstalk import baseline_weights
 from .equations import new_equations
 from .fit import Problem
 from .scores import new_sky, sky_waves
@@ -31,6 +32,7 @@ _DEAF = 0.04
 _OPPOSITE = 0.7
 # On more antennas a fault leaves a misfit that no sources take up, and one antenna hardly matters.
 _FEW = 16
+_REWEIGHTINGS = 2
 
 
 @dataclass
@@ -84,20 +86,36 @@ class Solver:
             live[deaf] = False
             return replace(self.solve(work), status="bad_antenna", fault="dead", bad_antenna=deaf)
         sound = self._run(work, self._tolerance, len(work.best.sources))
-        is_crowded = len(sound.power) == len(work.best.sources) and not sound.is_plain
-        sound.status = (
-            "too_many_paths"
-            if is_crowded
-            else "poor_fit"
-            if sound.fit < _LEAST_FIT
-            else sound.status
-        )
+        is_few = len(live) <= _FEW
+        if not is_few and work.best.state["is_steady"][0]:
+            sound = self._weigh_baselines(work, sound)
+        if len(sound.power) == len(work.best.sources) and not sound.is_plain:
+            sound.status = "too_many_paths"
+        elif sound.fit < _LEAST_FIT and (is_few or not len(sound.power)):
+            sound.status = "poor_fit"
         is_doubtful = len(sound.power) > 0 and not sound.is_plain and live.sum() >= 3
-        return (
-            self._weigh_phases(work, sound)
-            if is_doubtful and (len(live) <= _FEW or sound.fit < _LEAST_FIT)
-            else sound
-        )
+        if is_doubtful and (is_few or sound.fit < _LEAST_FIT):
+            return self._weigh_phases(work, sound)
+        return sound
+
+    def _weigh_baselines(self, work: Search, even: Solution) -> Solution:
+        """Fit the model plus its weighted misfit, which has weighted least squares' optimum."""
+        covariance, antennas = work.problem.covariance, self.manifold.antennas
+        measured, distorted = as_matrix(covariance.matrix), as_matrix(covariance.distorted)
+        modelled, before = np.zeros_like(measured), work.best.state["misfit"][0]
+        positions = self.manifold.positions[:, :antennas].T
+        for _ in range(_REWEIGHTINGS):
+            misfit = measured - modelled
+            change = (baseline_weights(misfit, positions, covariance.live) - 1) * misfit
+            write_matrix(measured + change, covariance.matrix)
+            write_matrix(distorted + change, covariance.distorted)
+            weighted = self._run(work, self._tolerance, len(work.best.sources))
+            modelled = as_matrix(work.problem.equations.signal)
+        if work.best.state["misfit"][0] < before:
+            return weighted
+        write_matrix(measured, covariance.matrix)
+        write_matrix(distorted, covariance.distorted)
+        return even
 
     def _weigh_phases(self, work: Search, sound: Solution) -> Solution:
         """One source behind unknown phases is as coherent as a source with its echoes."""

@@ -70,7 +70,7 @@ def search_sources(
     problem, best, state = search.problem, search.best, search.best.state[0]
     start_empty(best, amplitude_variance, phase_variance, True)
     _explain(search, most)
-    if state.count > 1 and (state.echoes > 0 or state.is_steady):
+    if state.echoes > 0 or (state.is_steady and search.current.state[0].echoes > 0):
         # Echoes can stand in for sources that were not found yet.
         assign(best, search.echoing)
         start_empty(best, amplitude_variance, phase_variance, False)
@@ -253,12 +253,9 @@ def _prune(search: Search) -> None:
         assign(best, trial)
         remove_source(trial, weakest)
         fit(problem, trial)
-        # Two close sources each look weak, as either could take the other's power.
-        is_noise = (
-            not least > problem.threshold
-            and trial.state[0].evidence > state.evidence - _CERTAIN * problem.threshold
-        )
-        if is_noise or trial.state[0].evidence > state.evidence or not least > 0:
+        # The scatter in time may overrule a narrow lead. Two close sources each look weak in it.
+        doubt = max(problem.threshold - least, 0.0)
+        if trial.state[0].evidence + doubt > state.evidence or not least > 0:
             assign(trial, best)
             passed = 0.0
         else:
