@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .covariance import write_matrix
-from .emitters import Emitter, coherence, find_stretches, is_product
+from .emitters import Emitter, coherence, correction_error, find_stretches, is_product, pair_power
 from .solver import Solution, Solver
 from .source_search import Search
 from .spectra import Spectra
@@ -31,22 +31,21 @@ Steering = Callable[[float], tuple[Solver, float]]
 def listen(spectra: Spectra, shares: np.ndarray, steering: Steering) -> Found:
     """The sources in one band, which takes these shares of the channels."""
     channels = np.flatnonzero(shares)
-    return _solve(spectra, channels, shares[channels], steering)
+    return _solve(spectra, channels, shares[channels], steering, correction_error(spectra))
 
 
 def scan(
     spectra: Spectra, allowed: np.ndarray, false_alarm: float, steering: Steering
 ) -> list[Found]:
-    antennas, found = spectra.live.sum(), []
-    for channels in find_stretches(spectra, allowed, false_alarm):
+    antennas, error, found = spectra.live.sum(), correction_error(spectra), []
+    for channels in find_stretches(spectra, allowed, false_alarm, error):
         # A channel counts in full once its signal is above its noise, and in proportion below.
-        pairs = antennas * (antennas - 1) / 2
-        excess = coherence(spectra, spectra.matrix[channels], spectra.distorted[channels]) / pairs
+        excess = coherence(spectra, spectra.matrix[channels], spectra.distorted[channels])
         excess = np.convolve(excess, [0.25, 0.5, 0.25])[1:-1]
         signal = antennas * np.sqrt(
             np.maximum(excess - 1 / spectra.snapshots, 0.25 / spectra.snapshots)
         )
-        found.append(_solve(spectra, channels, signal / (1 + signal), steering))
+        found.append(_solve(spectra, channels, signal / (1 + signal), steering, error))
 
     kept: list[Emitter] = []
     for emitter in sorted((e for f in found for e in f.emitters), key=lambda e: -e.power):
@@ -79,7 +78,7 @@ def _only(found: Found, kept: list[bool]) -> Found:
 
 
 def _solve(
-    spectra: Spectra, channels: np.ndarray, weights: np.ndarray, steering: Steering
+    spectra: Spectra, channels: np.ndarray, weights: np.ndarray, steering: Steering, error: float
 ) -> Found:
     count = len(spectra.matrix)
     # Unwrapped, for a stretch that runs over the band's edge.
@@ -88,7 +87,7 @@ def _solve(
     levels = np.maximum(matrices.trace(axis1=1, axis2=2).real, 1e-12) * weights
     solver, ratio = steering(_wrapped(np.average(frequencies, weights=levels)))
     with solver.workspace() as work:
-        sizes = _load(spectra, channels, weights, work)
+        sizes = _load(spectra, channels, weights, error, work)
         solution = solver.solve(work, ratio)
 
     # Each source's power in each channel, by least squares off the diagonal.
@@ -111,26 +110,36 @@ def _solve(
     )
 
 
-def _load(spectra: Spectra, channels: np.ndarray, weights: np.ndarray, work: Search) -> np.ndarray:
+def _load(
+    spectra: Spectra, channels: np.ndarray, weights: np.ndarray, error: float, work: Search
+) -> np.ndarray:
     """Put the channels' weighted mean in the workspace. Return what each antenna was divided by."""
     covariance = work.problem.covariance
     matrix, distorted = (
         np.tensordot(weights / weights.sum(), values[channels], 1)
         for values in (spectra.matrix, spectra.distorted)
     )
-    floor = 1e-3 * distorted.diagonal().real
-    sizes = np.sqrt(np.where(spectra.live, np.maximum(matrix.diagonal().real, floor) + 1e-30, 1))
-    for planes, values in ((covariance.matrix, matrix), (covariance.distorted, distorted)):
-        write_matrix(values / np.outer(sizes, sizes), planes)
+    # An overdone correction can leave less on the diagonal than beside it.
+    least = np.maximum(abs(matrix[spectra.live]).max(axis=0), 0.01 * distorted.diagonal().real)
+    sizes = np.sqrt(np.where(spectra.live, least + 1e-30, 1))
+    matrix, distorted = matrix / np.outer(sizes, sizes), distorted / np.outer(sizes, sizes)
+    np.fill_diagonal(matrix, 1)
+    write_matrix(matrix, covariance.matrix)
+    write_matrix(distorted, covariance.distorted)
     covariance.live[:] = spectra.live
-    distortion = np.mean(((distorted - matrix).diagonal().real / sizes**2)[spectra.live])
-    covariance.facts[0] = (
-        spectra.snapshots * weights.sum() ** 2 / (weights @ weights),
-        0,
-        max(distortion, 0),
-        False,
-    )
+    level = np.mean(distorted.diagonal().real[spectra.live])
+    variance = weights @ weights / (spectra.snapshots * weights.sum() ** 2)
+    if error:
+        variance += error * _foreign_power(distorted - matrix, matrix, spectra.live) / level**2
+    covariance.facts[0] = 1 / variance, 0, max(level - 1, 0), False
     return sizes
+
+
+def _foreign_power(removed: np.ndarray, matrix: np.ndarray, live: np.ndarray) -> float:
+    """Of the products that do not have the emitter's own wave, and so could turn it."""
+    along, across = pair_power(np.array([removed + matrix, removed - matrix]), live)
+    whole, own = pair_power(np.array([removed, matrix]), live)
+    return max(whole - ((along - across) / 4) ** 2 / (own + 1e-30), 0.0)
 
 
 def _describe(

@@ -14,6 +14,8 @@ _GROUPS = (1, 4, 16, 64)
 _EDGE_CHANCE = 0.01
 # Two emitters part at a dip this far under the lower of their peaks.
 _DIP = 0.2
+# Products show in a channel at this many times the noise. The worst are this much over the median.
+_SHOWN, _MARGIN = 4.0, 4.0
 # The strongest emitters, whose products are considered; and their orders.
 _MOST_PARENTS, _HIGHEST_ORDER = 6, 15
 # A product's power is at most this many times its parents' shares, raised to its exponents.
@@ -30,15 +32,42 @@ class Emitter(NamedTuple):
     heard: np.ndarray | None = None  # the covariance of its channels, without the diagonal
 
 
+def pair_power(matrix: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The mean |entry|² over pairs of live antennas, of matrices along the first axis."""
+    first, second = _pairs(live)
+    return np.mean(abs(matrix[:, first, second]) ** 2, axis=1)
+
+
 def coherence(spectra: Spectra, matrix: np.ndarray, distorted: np.ndarray) -> np.ndarray:
-    """The sum of |correlation coefficient|² over pairs of live antennas, along the first axis."""
-    first, second = np.flatnonzero(spectra.live)[np.array(np.tril_indices(spectra.live.sum(), -1))]
-    noise = np.maximum(distorted.diagonal(axis1=1, axis2=2).real, 1e-12)
-    return np.sum(abs(matrix[:, first, second]) ** 2 / (noise[:, first] * noise[:, second]), axis=1)
+    """The mean |correlation coefficient|², likewise."""
+    size = np.sqrt(np.maximum(distorted.diagonal(axis1=1, axis2=2).real, 1e-12))
+    return pair_power(matrix / (size[:, :, None] * size[:, None]), spectra.live)
 
 
-def find_stretches(spectra: Spectra, allowed: np.ndarray, false_alarm: float) -> list[np.ndarray]:
-    """The channels of each stretch that is coherent between the antennas."""
+def _pairs(live: np.ndarray) -> tuple[np.ndarray, ...]:
+    return np.nonzero(np.tril(np.outer(live, live), -1))
+
+
+def correction_error(spectra: Spectra) -> float:
+    """The power that undoing the Gaussian law leaves wrong, over the power that it removes.
+
+    It is 0 for Gaussian signals, and about 1 beside a strong one with a steady envelope. Most of
+    the channels that hold products hold nothing else, so they show it.
+    """
+    left, removed = (
+        coherence(spectra, matrix, spectra.distorted) * spectra.snapshots
+        for matrix in (spectra.matrix, spectra.distorted - spectra.matrix)
+    )
+    shown = removed > _SHOWN
+    if not shown.any():
+        return 0.0
+    return float(np.clip(_MARGIN * np.median((left[shown] - 1) / removed[shown]), 0, _MARGIN))
+
+
+def find_stretches(
+    spectra: Spectra, allowed: np.ndarray, false_alarm: float, error: float
+) -> list[np.ndarray]:
+    """The channels of each stretch that is more coherent than noise and the correction's `error`."""
     antennas = int(spectra.live.sum())
     pairs, free, stretches = antennas * (antennas - 1) // 2, allowed.copy(), []
     for size in (size for size in _GROUPS if size == 1 or size <= allowed.sum() // 2):
@@ -47,7 +76,11 @@ def find_stretches(spectra: Spectra, allowed: np.ndarray, false_alarm: float) ->
             for values in (spectra.matrix, spectra.distorted)
         )
         taken = np.maximum(_group(free * 1.0, size), 1)
-        statistic = spectra.snapshots * taken * coherence(spectra, matrix, distorted)
+        chance = 1 / (spectra.snapshots * taken)
+        if error:
+            removed = coherence(spectra, distorted - matrix, distorted)
+            chance += error * np.maximum(removed, np.median(removed))
+        statistic = pairs * coherence(spectra, matrix, distorted) / chance
         # Groups overlap by half. Each size gets its share of the false alarms.
         tests = len(_GROUPS) * allowed.sum() * min(2 / size, 1)
         peak, edge = special.gammainccinv(pairs, [false_alarm / tests, _EDGE_CHANCE])

@@ -17,7 +17,17 @@ from ..aperture.fitted_direction import direction_of
 from ..aperture.manifold import Manifold, differentiate, steer, tangents
 from ..numerics.compiler import inline, kernel
 from ..numerics.lanes import aligned_zeros, padded
-from ..numerics.linear import (accumulate, clear, dot, entry, inner, multiply, power_of, put, set_entry)
+from ..numerics.linear import (
+    accumulate,
+    clear,
+    dot,
+    entry,
+    inner,
+    multiply,
+    power_of,
+    put,
+    set_entry,
+)
 from .covariance import Covariance
 from .intermodulation import write_product
 from .sources import AMPLITUDE, MOST_PRODUCTS, PHASE, SCALE, Sources
@@ -118,6 +128,7 @@ def predict(
         for row in range(antenna_rows(model)):
             penalty += antennas[row, m] ** 2 / (2 * prior_variance(model, row))
 
+    state.strain = 2 * penalty
     clear(signal)
     for k in range(state.count):
         steer(manifold, direction_of(model.sources[k]), waves, k)

@@ -14,6 +14,9 @@ from .scores import Sky
 from .sources import Sources
 from .weights import add_outer, trace_of_product
 
+# The size of the products of two sources that are not fitted, over those that are.
+_UNLISTED = 0.15
+
 
 @kernel
 def set_error_bars(problem: Problem, model: Sources, sky: Sky) -> None:
@@ -48,6 +51,15 @@ def _influence(problem: Problem, model: Sources, sky: Sky, parameter: int, slot:
 
 
 @kernel
+def _unlisted_products(problem: Problem, model: Sources) -> float:
+    """The misfit that products of higher orders leave, over the noise."""
+    facts, squares = problem.weights.facts[0], 0.0
+    for k in range(model.state[0].products):
+        squares += model.products[k].power ** 2 * (model.products[k].even > 0)
+    return _UNLISTED**2 * squares * facts.precision * facts.trace**2 / facts.freedom
+
+
+@kernel
 def _covariance(
     problem: Problem, model: Sources, sky: Sky, parameter: int, first: int, second: int
 ) -> tuple[float, float]:
@@ -64,6 +76,7 @@ def _covariance(
         scatter += trace_of_product(sky.forms[first], deviation) * trace_of_product(
             sky.forms[second], deviation
         )
-    steady = (whole - prior) * (1 - 1 / model.state[0].dispersion)
+    dispersion = model.state[0].dispersion
+    steady = (whole - prior) * (dispersion - 1 + _unlisted_products(problem, model)) / dispersion
     scatter *= blocks / (blocks - 1)
     return scatter + prior + steady + 1e-6 * (whole - prior), scatter

@@ -15,9 +15,8 @@ TERMS = 7
 # A stream's row: its Hermite coefficients over its deviation; then the root of the power in the
 # terms beyond, and its variance before the quantizer, in steps.
 TAIL, VARIANCE = TERMS, TERMS + 1
-# Levels that spread over this many steps see the quantizer as linear, as Sheppard did, if it has
-# too many edges to sum over.
-_MOST_EDGES, _WIDE = 15, 1.5
+# Edges beyond this many deviations are never, or always, passed.
+_FAR = 7.0
 _NEWTON_STEPS = 30
 # The first terms of the arcsine's series.
 _ARCSINE = (1.0, 0.0, 1 / 6, 0.0, 3 / 40, 0.0, 15 / 336)
@@ -37,26 +36,19 @@ def learn_law(mean: float, variance: float, bits: int, law: np.ndarray) -> None:
     edges = (1 << bits) - 1
     if bits == 0 or not variance > 0:
         return
-    if (
-        edges > _MOST_EDGES
-        and abs(mean) + 4 * math.sqrt(variance) > _MOST_EDGES / 2
-        and variance > _WIDE
-    ):
-        law[VARIANCE] = variance - 1 / 12
-        law[0] = math.sqrt(law[VARIANCE] / variance)
-        return
 
-    edges = min(edges, _MOST_EDGES)
     centre, spread = _match_moments(mean, variance, edges)
     law[0], law[VARIANCE], left = 0.0, spread * spread, 1.0
     for edge in range(edges):
         x = (edge - (edges - 1) / 2 - centre) / spread
-        density, hermite, before, factorial = _density(x) / math.sqrt(variance), 1.0, 0.0, 1.0
-        for k in range(TERMS):
-            factorial *= k + 1
-            law[k] += density * hermite / math.sqrt(factorial)
-            hermite, before = x * hermite - k * before, hermite
+        if abs(x) < _FAR:
+            hermite, before = _density(x), 0.0
+            for k in range(TERMS):
+                law[k] += hermite
+                hermite, before = x * hermite - k * before, hermite
     for k in range(TERMS):
+        variance *= k + 1
+        law[k] /= math.sqrt(variance)
         left -= law[k] * law[k]
     law[TAIL] = math.sqrt(max(left, 0.0))
 
@@ -76,10 +68,12 @@ def _match_moments(mean: float, variance: float, edges: int) -> tuple[float, flo
         for edge in range(edges):
             place = edge - (edges - 1) / 2
             x = (place - centre) / spread
-            above = math.erfc(x / math.sqrt(2)) / 2
+            above, density = 1.0 * (x < 0), 0.0
+            if abs(x) < _FAR:
+                above, density = math.erfc(x / math.sqrt(2)) / 2, _density(x)
             first, second = first + above, second + 2 * place * above
-            first_by_centre += _density(x) / spread
-            second_by_spread += 2 * (place - mean) * x * _density(x)
+            first_by_centre += density / spread
+            second_by_spread += 2 * (place - mean) * x * density
         shift = min(max((mean - first) / first_by_centre, -spread / 2), spread / 2)
         growth = (variance - second + first * first) / second_by_spread if edges > 1 else 0.0
         growth = min(max(growth, -0.3), 0.3)

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..aperture.fitted_direction import CLEAR_LEAD
 from ..aperture.geometry import Geometry
@@ -32,6 +33,9 @@ _DEAF = 0.04
 _OPPOSITE = 0.7
 # On more antennas a fault leaves a misfit that no sources take up, and one antenna hardly matters.
 _FEW = 16
+_STRAIN_CHANCE = 1e-3
+# Paths that cancel each other down to this share of their power are not to be trusted.
+_CANCELLED = 0.4
 _REWEIGHTINGS = 2
 
 
@@ -46,10 +50,14 @@ class Solution:
     noise: float
     fit: float
     evidence: float
-    is_plain: bool  # it needs neither echoes nor a steady misfit
+    is_misfit: bool  # it needs a steady misfit, or larger errors in the antennas than were stated
     status: str
     fault: str = "none"
     bad_antenna: int = -1
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.is_misfit and bool(self.direct.all())
 
 
 class Solver:
@@ -63,6 +71,8 @@ class Solver:
         self._tolerance = float(np.radians(calibration_error_deg)) ** 2
         self._threshold = detection_threshold(manifold, false_alarm)
         self._echo_threshold = float(-np.log(false_alarm / 4))
+        # Its direction and its power take two of a source's degrees of freedom.
+        self._most_strain = float(special.chdtri(max(2 * manifold.antennas - 3, 1), _STRAIN_CHANCE))
         self._idle = [self._new_workspace()]
         self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1)
 
@@ -121,10 +131,11 @@ class Solver:
         """One source behind unknown phases is as coherent as a source with its echoes."""
         rival = self._run(work, _ANY_PHASE, max(int(sound.direct.sum()), 1))
         lead = rival.evidence - sound.evidence
-        if not len(rival.power) or lead < -CLEAR_LEAD / 2:
-            return sound
+        if not len(rival.power) or lead < -CLEAR_LEAD:
+            return self._doubt_echoes(sound, work.problem.covariance.live)
         if lead < FAULT_PRICE:
-            return replace(sound, status="undecided", fault="phases") if rival.is_plain else sound
+            is_rivalled = rival.is_plain or not sound.direct.all()
+            return replace(sound, status="undecided", fault="phases") if is_rivalled else sound
         live = work.problem.covariance.live
         for antenna in np.flatnonzero(live) if 4 <= live.sum() <= _FEW else ():
             live[antenna] = False
@@ -134,6 +145,16 @@ class Solver:
                 fault = self._name_fault(work, antenna)
                 return replace(rest, status="bad_antenna", fault=fault, bad_antenna=int(antenna))
         return replace(sound, status="poor_fit", fault="phases")
+
+    def _doubt_echoes(self, sound: Solution, live: np.ndarray) -> Solution:
+        """Echoes can mimic any fault, unless they fit well and leave numbers over to check them."""
+        unknowns = len(sound.power) * (2 + self.manifold.freedom)
+        is_checked = unknowns <= 2 * live.sum() - 3 and not (sound.is_misfit and len(live) <= _FEW)
+        if sound.status != "ok" or sound.direct.all():
+            return sound
+        if sound.power.sum() * _CANCELLED > 1:
+            return replace(sound, status="unresolved")
+        return sound if is_checked else replace(sound, status="undecided", fault="phases")
 
     @staticmethod
     def _name_fault(work: Search, antenna: int) -> str:
@@ -149,7 +170,9 @@ class Solver:
         amplitude_variance = max(_AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
         status = self._search(work, amplitude_variance, phase_variance, most)
         state = work.best.state.item()
-        count, echoes, _, _, _, is_steady, noise, _, _, misfit, unexplained, _, evidence = state
+        count, echoes, _, _, _, is_steady, noise, *_, misfit, unexplained, _, strain, evidence = (
+            state
+        )
         antennas, direct = self.manifold.antennas, np.ones(count, int)
         planes = work.problem.equations.waves[: 2 * count, :antennas]
         scale = float(np.exp(2 * work.best.antennas[SCALE, :antennas]).mean())
@@ -167,7 +190,7 @@ class Solver:
             noise=noise * scale,
             fit=max(1 - unexplained / (correlation + 1e-300), 0.0),
             evidence=evidence,
-            is_plain=echoes == 0 and not is_steady,
+            is_misfit=is_steady or strain > self._most_strain,
             status=STATUSES[status],
         )
 

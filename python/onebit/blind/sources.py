@@ -50,6 +50,7 @@ _STATE = np.dtype(
         ("misfit", "f8"),  # χ²
         ("unexplained", "f8"),  # the misfit's mean |entry|² off the diagonal, unweighted
         ("dispersion", "f8"),  # the steady misfit and the noise together, over the noise
+        ("strain", "f8"),  # the χ² of the antennas' errors, under their priors
         ("evidence", "f8"),
     ],
     align=True,
@@ -75,7 +76,9 @@ def new_sources(capacity: int, antennas: int) -> Sources:
 
 
 @kernel
-def start_empty(model: Sources, amplitude_variance: float, phase_variance: float, allows_echoes: bool) -> None:
+def start_empty(
+    model: Sources, amplitude_variance: float, phase_variance: float, allows_echoes: bool
+) -> None:
     state = model.state[0]
     state.count = state.echoes = state.products = 0
     state.allows_echoes, state.allows_products = allows_echoes, False
