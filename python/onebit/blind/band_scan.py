@@ -48,8 +48,11 @@ def scan(
         found.append(_solve(spectra, channels, signal / (1 + signal), steering, error))
 
     kept: list[Emitter] = []
-    for emitter in sorted((e for f in found for e in f.emitters), key=lambda e: -e.power):
-        is_ghost = spectra.distortion > 0 and is_product(emitter, kept, 1 / len(allowed))
+    judged = [
+        (e, f.solution.is_plain and f.solution.status == "ok") for f in found for e in f.emitters
+    ]
+    for emitter, is_clean in sorted(judged, key=lambda pair: -pair[0].power):
+        is_ghost = spectra.distortion > 0 and is_product(emitter, is_clean, kept, 1 / len(allowed))
         if not (is_ghost or any(_is_skirt(emitter, other, 1 / len(allowed)) for other in kept)):
             kept.append(emitter)
     found = [_only(f, [any(e is k for k in kept) for e in f.emitters]) for f in found]

@@ -78,8 +78,7 @@ def find_stretches(
         taken = np.maximum(_group(free * 1.0, size), 1)
         chance = 1 / (spectra.snapshots * taken)
         if error:
-            removed = coherence(spectra, distorted - matrix, distorted)
-            chance += error * np.maximum(removed, np.median(removed))
+            chance += error * np.median(coherence(spectra, distorted - matrix, distorted))
         statistic = pairs * coherence(spectra, matrix, distorted) / chance
         # Groups overlap by half. Each size gets its share of the false alarms.
         tests = len(_GROUPS) * allowed.sum() * min(2 / size, 1)
@@ -138,10 +137,13 @@ def _split_at_dips(run: np.ndarray, level: np.ndarray) -> list[np.ndarray]:
     return _split_at_dips(run[:dip], level) + _split_at_dips(run[dip:], level)
 
 
-def is_product(suspect: Emitter, stronger: list[Emitter], resolution: float) -> bool:
-    """Whether it has the frequency and the wave of a product of stronger emitters.
+def is_product(
+    suspect: Emitter, is_clean: bool, stronger: list[Emitter], resolution: float
+) -> bool:
+    """Whether a product of stronger emitters could lie here, and has its wave or spoils its fit.
 
-    The law that is undone is that of Gaussian signals, and steady envelopes leave some products.
+    The law that is undone is that of Gaussian signals, and steady envelopes leave some products,
+    of either sign.
     """
     parents = stronger[:_MOST_PARENTS]
     if not parents or suspect.heard is None:
@@ -151,11 +153,13 @@ def is_product(suspect: Emitter, stronger: list[Emitter], resolution: float) -> 
     size = _PRODUCT_SIZE * np.exp(abs(exponents) @ np.log(np.minimum(powers, 1)))
     exponents = exponents[size > suspect.power]
     apart = abs((exponents @ centres - suspect.centre + 0.5) % 1 - 0.5)
-    near = exponents[apart < abs(exponents) @ (widths + resolution / 2) / 2 + resolution]
+    near = exponents[apart < abs(exponents) @ widths + suspect.width / 2 + resolution]
+    if not (len(near) and is_clean):
+        return bool(len(near))
     phases = np.vstack([near @ np.angle([p.wave for p in parents]), np.angle(suspect.wave)])
     waves = np.exp(1j * phases)
-    *products, own = np.sum(waves.conj() @ suspect.heard * waves, axis=1).real
-    return bool(max(products, default=0) > _SAME_WAVE * own)
+    *products, own = abs(np.sum(waves.conj() @ suspect.heard * waves, axis=1))
+    return bool(max(products) > _SAME_WAVE * own)
 
 
 @cache
@@ -163,8 +167,8 @@ def _exponents(count: int) -> np.ndarray:
     """Of the products that I and Q's quantizers make together: they add to 1, modulo 4."""
     single, rows = np.eye(count, dtype=int), []
     orders = np.arange(-_HIGHEST_ORDER, _HIGHEST_ORDER + 1)
-    # Only the strongest can drive the quantizer hard enough for high orders.
-    low = np.arange(-3, 4)
+    # Only the strongest can drive the quantizer hard enough for the highest orders.
+    low = np.arange(-7, 8)
     rows.append(
         (orders[:, None, None, None] * single[0] + low[:, None, None] * single).reshape(-1, count)
     )

@@ -257,6 +257,7 @@ def _differentiate_antennas(
         for row in range(antenna_rows(model)):
             parameter = 1 + row * count + m
             if row != SCALE:
+                _differentiate_gain(model, equations, m, row)
                 add_term(
                     weights,
                     equations,
@@ -264,11 +265,24 @@ def _differentiate_antennas(
                     1j if row == PHASE else 1 + 0j,
                     spare,
                     0,
-                    equations.signal,
-                    m,
+                    spare,
+                    1,
                 )
             equations.precision[parameter] = 1 / prior_variance(model, row)
             equations.slope[parameter] = -model.antennas[row, m] / prior_variance(model, row)
+
+
+@kernel
+def _differentiate_gain(model: Sources, equations: Equations, antenna: int, row: int) -> None:
+    """Write what moves with an antenna's gain. A product turns by the sum of its exponents."""
+    state, waves = model.state[0], equations.waves
+    put(equations.spare, 1, 1 + 0j, equations.signal, antenna)
+    for k in range(state.products if row == PHASE else 0):
+        product = model.products[k]
+        for side in range(2 if product.even else 1):
+            index, turns = state.count + 2 * k + side, product.odd + product.even * (1 - 2 * side)
+            factor = (turns - 1) * product.power * entry(waves, index, antenna).conjugate()
+            accumulate(equations.spare, 1, factor, waves, index)
 
 
 @kernel

@@ -25,6 +25,8 @@ _MISFIT_PRICE = 2.5
 _MISFIT_SHARE, _OF_FREEDOM = 0.15, 20
 # Noise leaves a χ² this many deviations over its mean once in 10,000 frames or fewer.
 _SIGMAS = 6.0
+# An undone covariance can leave the noise this far below zero. Much more, and sources are made up.
+_NOISE_SLACK = 0.03
 
 
 class Problem(NamedTuple):
@@ -107,7 +109,7 @@ def _prices(problem: Problem, model: Sources) -> float:
     A price grows with the logarithm of the strength, or a few ghosts could take up any misfit.
     """
     manifold, equations, state = problem.manifold, problem.equations, model.state[0]
-    first, total = first_source(manifold, model), 0.0
+    first, total = first_source(manifold, model), (min(state.noise, 0.0) / _NOISE_SLACK) ** 2 / 2
     for i in range(1 + manifold.antennas, first):
         total += math.log(equations.hessian[i, i] ** 2 / equations.precision[i]) / 2
     for k in range(state.count):

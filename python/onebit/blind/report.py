@@ -9,6 +9,8 @@ from .band_scan import Found
 
 # Signs of a signal without noise could claim any SNR.
 _LEAST_NOISE = 1e-6
+# What a band's emitters leave of its power is known no better than this.
+_LEAST_REST = 1e-3
 
 
 def unusable(status: str, antennas: int, is_absolute: bool) -> Estimate:
@@ -44,7 +46,7 @@ def as_estimate(found: list[Found], power: float, covariance: np.ndarray) -> Est
     direct = np.concatenate([np.zeros(0, int), *(solution.direct for solution in solutions)])[order]
     # Coherent sources' powers do not add, so one covariance's own noise is the better figure.
     is_whole = len(found) == 1 and width[:1].tolist() == [1.0]
-    noise = max(solutions[0].noise if is_whole else 1 - share.sum(), _LEAST_NOISE)
+    noise = max(solutions[0].noise, _LEAST_NOISE) if is_whole else max(1 - share.sum(), _LEAST_REST)
     troubled = [solution for solution in solutions if solution.status != "ok"]
     worst = min(troubled, key=lambda solution: STATUSES.index(solution.status), default=None)
     return Estimate(
