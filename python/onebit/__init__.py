@@ -20,6 +20,7 @@ _LIBRARY = {
     "Estimate": "result.estimate",
     "Estimator": "estimation.estimator",
     "DirectionFinder": "blind.finder",
+    "Aligner": "calibration.alignment",
     "Calibration": "calibration.calibration",
     "Calibrator": "calibration.calibrator",
     "Receiver": "reception.receiver",

@@ -93,7 +93,7 @@ def test_version_1_opens_whole_and_is_written_back_unchanged(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"format": "other"}, "not a calibration"),
         ({"gains": [1, 2]}, r"\[re, im\]"),
         ({"gains": None}, "gains"),

@@ -1,0 +1,62 @@
+"""Undoing the whole samples by which some receivers are late."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import complex_samples
+
+# An Aligner keeps this many snapshots at most.
+MAX_DELAY = 2**18
+
+
+def as_delays(delays: ArrayLike) -> np.ndarray:
+    """Return a read-only copy of `delays`, as whole numbers of samples."""
+    values = np.array(delays, object)
+    if values.ndim != 1 or not len(values) or not all(map(_is_delay, values)):
+        raise ValueError(
+            f"delays must be one whole number of samples per antenna, from 0 to {MAX_DELAY}; "
+            f"got {np.array2string(values, threshold=16)}"
+        )
+    values = values.astype(int)
+    values.flags.writeable = False
+    return values
+
+
+def _is_delay(value: object) -> bool:
+    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
+    return is_number and 0 <= value <= MAX_DELAY and value % 1 == 0  # type: ignore[operator]
+
+
+class Aligner:
+    """Lines up a stream whose antennas are whole samples late.
+
+    Snapshot t of the output holds sample `t + delays[m]` of each antenna m. So an antenna that is
+    not late keeps its offsets and times, and the newest `max(delays)` snapshots are held back.
+    """
+
+    def __init__(self, delays: ArrayLike) -> None:
+        self._delays = as_delays(delays)
+        self._longest = int(self._delays.max())
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget what is held back, as after lost samples."""
+        self._held = np.zeros((0, len(self._delays)), np.complex64)
+
+    def push(self, samples: ArrayLike) -> np.ndarray:
+        """Take the stream's next `(snapshots, antennas)`, and return those that are now whole."""
+        samples = np.asarray(samples)
+        if samples.ndim != 2 or samples.shape[1] != len(self._delays):
+            raise ValueError(
+                f"samples must have shape (snapshots, {len(self._delays)}), got {samples.shape}"
+            )
+        if not self._longest:
+            return samples
+        if len(samples):
+            self._held = np.concatenate([self._held, complex_samples("samples", samples)])
+        count = max(len(self._held) - self._longest, 0)
+        aligned = np.empty((count, len(self._delays)), np.complex64)
+        for antenna, delay in enumerate(self._delays):
+            aligned[:, antenna] = self._held[delay : delay + count, antenna]
+        self._held = self._held[count:]
+        return aligned
