@@ -21,6 +21,7 @@ _LIBRARY = {
     "Estimator": "estimation.estimator",
     "DirectionFinder": "blind.finder",
     "Aligner": "calibration.alignment",
+    "BlindCalibrator": "calibration.blind_calibrator",
     "Calibration": "calibration.calibration",
     "Calibrator": "calibration.calibrator",
     "Receiver": "reception.receiver",

@@ -1,4 +1,4 @@
-"""The antennas' gains: learning them from known transmitters, and storing them.
+"""The antennas' gains and delays: learning them from known sources, and storing them.
 
 May import: model, blind, sync, formats.
 """

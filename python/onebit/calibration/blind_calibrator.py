@@ -1,0 +1,185 @@
+"""Learning a calibration from a stream, without pilots."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.array import Array, as_array
+from ..model.checks import complex_samples, one_of, real_number, whole_number
+from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
+from ..model.scene import complex_noise
+from .alignment import Aligner
+from .calibration import Calibration
+from .late_channels import find_delays
+from .one_source import fit_response
+
+DEFAULT_MAX_DELAY, MAX_DELAY = 4096, 2**16
+MAX_ANTENNAS, LEAST_SNAPSHOTS = 256, 2048
+# The samples are kept for the fit: so many by default, and at most.
+_SAMPLES, _MOST_SAMPLES = 2**20, 2**24
+_SNAPSHOTS_PER_LAG = 8
+# A second source of this share of the power turns the phases by up to as many radians.
+_DOUBTFUL_MISFIT, _LARGEST_MISFIT = 0.03, 0.08
+_LARGEST_DEVIATION = 10.0
+# A period in samples, and the share of the signs' power that may repeat with it. The shorter the
+# period, the fewer phases a carrier visits, and the less noise it takes to hide those between.
+_REPEATS = ((8, 0.15), (24, 0.7), *((period, 0.9) for period in range(17, 41)))
+
+
+class BlindCalibrator:
+    """Learns each antenna's gain and delay from one signal of any kind.
+
+    One bit keeps no amplitudes, so the gains then differ only in phase.
+
+    Args:
+        array, quantizer: as for `DirectionFinder`. The result multiplies the array's own gains.
+        direction: the transmitter's azimuth or `(azimuth, elevation)` in degrees; or "split" for
+            one signal that is fed to all the inputs alike.
+        max_delay: how many samples apart the channels may be, up to 65,536. With 0 they are taken
+            as aligned, and then a narrow signal serves too.
+        snapshots: the most to use; by default about a million samples' worth.
+        dither, seed: as for `Receiver`.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        direction: float | Sequence[float] | str,
+        quantizer: Quantizer = ONE_BIT,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        snapshots: int | None = None,
+        dither: bool = False,
+        seed: int = 0,
+    ) -> None:
+        self._used = np.flatnonzero(as_array(array).gains)
+        whole_number("without pilots, the number of antennas", len(self._used), 2, MAX_ANTENNAS)
+        self._expected, self._quantizer = _response_to(array, direction), as_quantizer(quantizer)
+        self._max_delay = whole_number("max_delay", max_delay, 0, MAX_DELAY)
+        most = _MOST_SAMPLES // len(self._used)
+        if snapshots is None:
+            snapshots = min(max(_SAMPLES // len(self._used), _SNAPSHOTS_PER_LAG * max_delay), most)
+        self._wanted = whole_number("snapshots", snapshots, LEAST_SNAPSHOTS, most)
+        self._dither = one_of("dither", dither, (False, True))
+        self._seed = whole_number("seed", seed, 0)
+        self._pieces: list[np.ndarray] = []
+        self._kept_offsets: list[np.ndarray] = []
+        self._gaps: list[int] = []
+        self._pushed = self._count = 0
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has all the snapshots that it will use."""
+        return self._count == self._wanted
+
+    def mark_gap(self, lost: int | None = None, offset: int | None = None) -> None:
+        """Say that all the antennas lost the same snapshots, as to `Receiver.mark_gap`."""
+        offset = self._pushed if offset is None else whole_number("offset", offset, self._pushed)
+        if lost is None or whole_number("lost", lost, 0):
+            self._gaps.append(offset)
+
+    def push(self, samples: ArrayLike) -> None:
+        """Take the next `(snapshots, antennas)`. Those with NaN, or only zeros, are passed over."""
+        samples = np.asarray(samples)
+        if samples.ndim != 2 or samples.shape[1] != len(self._expected):
+            raise ValueError(
+                f"samples must have shape (snapshots, {len(self._expected)}), got {samples.shape}"
+            )
+        if len(samples) and not self.is_full:
+            live = complex_samples("samples", samples[:, self._used])
+            is_good = np.isfinite(live).all(axis=1) & live.any(axis=1)
+            if len(kept := np.flatnonzero(is_good)[: self._wanted - self._count]):
+                self._pieces.append(live[kept])
+                self._kept_offsets.append(self._pushed + kept)
+                self._count += len(kept)
+        self._pushed += len(samples)
+
+    def finish(self) -> Calibration:
+        """Fit the snapshots so far. Raises ValueError, saying why, unless they show one source."""
+        _check_count(self._count, "that are neither zero nor NaN")
+        samples, signs = np.concatenate(self._pieces), self._quantizer.bits == 1
+        if self._dither:
+            noise = complex_noise(np.random.default_rng(self._seed), samples.shape)
+            samples = (samples + samples.std(axis=0, dtype=complex).real * noise).astype("c8")
+        levels = self._quantizer(samples)
+        _check_changing(levels, self._used)
+        if signs:
+            _check_not_frozen(levels)
+        delays = find_delays(levels, self._used, self._max_delay, signs)
+        aligned = Aligner(delays).push(samples)[self._is_unbroken(int(delays.max()))]
+        _check_count(len(aligned), "that line up between the gaps")
+        response = fit_response(aligned, self._quantizer)
+        _check_one_source(response.misfit)
+
+        found = response.vector / self._expected[self._used]
+        found = found / abs(found) if signs else found / np.sqrt(np.mean(abs(found) ** 2))
+        gains = np.ones(len(self._expected), complex)
+        deviations, late = np.zeros(len(gains)), np.zeros(len(gains), int)
+        gains[self._used], late[self._used] = found * np.exp(-1j * np.angle(found[0])), delays
+        deviations[self._used] = np.minimum(np.degrees(response.phase_std), 180)
+        if deviations.max() > _LARGEST_DEVIATION:
+            warnings.warn(
+                f"the phases are known only to {deviations.max():.0f} degrees: use a stronger "
+                "signal, and check that the receivers share their oscillator",
+                stacklevel=2,
+            )
+        return Calibration(gains, deviations, 1 - response.misfit**2, 1, late)
+
+    def _is_unbroken(self, span: int) -> np.ndarray:
+        """For each kept snapshot that has `span` after it, whether none was lost among them."""
+        offsets = np.concatenate(self._kept_offsets)
+        places = offsets + np.searchsorted(sorted(self._gaps), offsets, "right")
+        return places[span:] - places[: len(places) - span] == span
+
+
+def _response_to(array: Array, direction: object) -> np.ndarray:
+    if isinstance(direction, str) and direction == "split":
+        return array.gains
+    angles = np.atleast_1d(np.array(direction, object)).tolist()
+    if isinstance(direction, str | None) or len(angles) not in (1, 2):
+        raise ValueError(
+            f'direction must be an azimuth, (azimuth, elevation) or "split", got {direction!r}'
+        )
+    azimuth, elevation = [*angles, 0.0][:2]
+    return array.steering(
+        real_number("azimuth", azimuth), real_number("elevation", elevation, -90, 90)
+    )
+
+
+def _check_count(count: int, which: str) -> None:
+    if count < LEAST_SNAPSHOTS:
+        raise ValueError(f"there are {count} snapshots {which}, and it takes {LEAST_SNAPSHOTS}")
+
+
+def _check_changing(levels: np.ndarray, names: np.ndarray) -> None:
+    is_stuck = (np.ptp(levels.real, axis=0) == 0) | (np.ptp(levels.imag, axis=0) == 0)
+    if is_stuck.all():
+        raise ValueError("no signal: the samples never change; check the gain and the DC offset")
+    if is_stuck.any():
+        raise ValueError(f"antenna {names[is_stuck][0]} is dead: its I or its Q never changes")
+
+
+def _check_not_frozen(levels: np.ndarray) -> None:
+    """The signs of a tone in step with the sample clock tell only the quadrant of its phase."""
+    stream = levels[:, 0] - levels[:, 0].mean(dtype=complex)
+    power = np.mean(abs(stream) ** 2)
+    for period, share in _REPEATS:
+        cycle = stream[: len(stream) // period * period].reshape(-1, period).mean(axis=0)
+        if np.mean(abs(cycle) ** 2) > share * power:
+            raise ValueError(
+                f"the signs repeat every {period} samples, which hides the phases: "
+                "move the tone a little, or use more bits"
+            )
+
+
+def _check_one_source(misfit: float) -> None:
+    causes = (
+        f"one source leaves {misfit:.0%} of the antennas' correlations unexplained: there is more "
+        "than one source, or the channels are apart by a fraction of a sample or by more than the "
+        "max delay"
+    )
+    if misfit > _LARGEST_MISFIT:
+        raise ValueError(causes)
+    if misfit > _DOUBTFUL_MISFIT:
+        warnings.warn(f"{causes}; the phases may be some degrees off", stacklevel=3)

@@ -1,0 +1,41 @@
+"""Signals without pilots, and receivers that are out of phase and late, built by hand."""
+
+import numpy as np
+
+PHASES_DEG = np.array([0.0, 70.0, -155.0, 20.0, 112.0])
+GAINS = np.exp(1j * np.radians(PHASES_DEG))
+DELAYS = [3, 0, 2900, 41, 1500]
+
+
+def noise(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def band_noise(rng, length, width, centre=0.0):
+    inside = abs(np.fft.fftfreq(length) - centre) < width / 2
+    return np.fft.ifft(np.fft.fft(noise(rng, length)) * inside) / np.sqrt(inside.mean())
+
+
+def fm(rng, length, deviation=0.01, centre=0.0731):
+    message = np.sqrt(2) * band_noise(rng, length, deviation).real
+    return np.exp(2j * np.pi * np.cumsum(centre + deviation * message))
+
+
+def tone(length, frequency):
+    return np.exp(2j * np.pi * frequency * np.arange(length) + 0.3j)
+
+
+def line_wave(azimuth_deg):
+    """The response of five antennas half a wavelength apart."""
+    return np.exp(-1j * np.pi * np.arange(5) * np.sin(np.radians(azimuth_deg)))
+
+
+def received(rng, sources, snr_db=10.0, gains=GAINS, delays=(0,) * 5):
+    """`sources` are (waveform, each antenna's response)."""
+    clean = 10 ** (snr_db / 20) * sum(np.outer(waveform, wave) for waveform, wave in sources)
+    columns = [np.roll(column, delay) for column, delay in zip(clean.T, delays, strict=True)]
+    return (gains * (np.transpose(columns) + noise(rng, *clean.shape))).astype("c8")
+
+
+def phase_errors_deg(gains):
+    return np.degrees(np.angle(gains / GAINS))
