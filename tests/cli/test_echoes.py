@@ -35,7 +35,7 @@ def test_the_suggested_command_marks_the_weaker_direct_path(command, here):
         assert record["delay"] == pytest.approx([4.8, 1.5], abs=0.2)
 
     rows = list(csv.reader(command(f"{line} --csv").out.splitlines()))
-    assert rows[0][-2:] == ["delay_std", "direct"]
+    assert rows[0][-3:] == ["delay_std", "direct", "bandwidth"]
     assert [row[-1] for row in rows[1:]] == ["0", "1"] * 6
     assert all(0 < float(row[-2]) < 0.1 for row in rows[1:])
 

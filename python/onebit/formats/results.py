@@ -4,7 +4,7 @@ import csv
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ _PATH_KEYS = (
     "carrier_offset",
     "delay",
 )
-_LAST_PATH_KEYS = ("delay_std", "direct")
+_LAST_PATH_KEYS = ("delay_std", "direct", "bandwidth")
 _CSV_KEYS = (
     *_FRAME_KEYS,
     "dropped",
@@ -50,6 +50,7 @@ _CSV_KEYS = (
     *_LAST_PATH_KEYS,
 )
 _STATUS_WIDTH = 26
+_DIRECTION_HEADING = f"{'azimuth °':>20}{'elevation °':>20}"
 
 
 def as_record(
@@ -90,6 +91,27 @@ def csv_columns(path: Path) -> list[str] | None:
     return header if "frame" in header else None
 
 
+class Tuning(NamedTuple):
+    """Shows centres and widths in the best units that are known."""
+
+    sample_rate: float | None
+    frequency: float | None
+
+    @property
+    def heading(self) -> str:
+        if not self.sample_rate:
+            return f"{'centre':>13}{'width':>11}"
+        return f"{'centre MHz' if self.frequency else 'centre kHz':>13}{'width kHz':>11}"
+
+    def cells(self, centre: float, width: float) -> str:
+        if not self.sample_rate:
+            return f"{centre:+13.5f}{width:11.5f}"
+        centre, width = centre * self.sample_rate, width * self.sample_rate
+        if self.frequency:
+            return f"{(self.frequency + centre) / 1e6:13.4f}{width / 1e3:11.2f}"
+        return f"{centre / 1e3:+13.2f}{width / 1e3:11.2f}"
+
+
 class ResultWriter:
     """Writes one record at a time.
 
@@ -98,6 +120,8 @@ class ResultWriter:
         with_sync: show the delay and carrier offset in the table.
         columns: of the CSV file that is being added to, which an earlier release may have begun.
         with_delay: show the delay in the table even without sync.
+        with_pilots: whether the table is of pilots' paths, or of unknown sources.
+        sample_rate, frequency: in Hz, for the sources' centres and widths in the table.
     """
 
     def __init__(
@@ -109,7 +133,11 @@ class ResultWriter:
         with_header: bool = True,
         columns: Sequence[str] | None = None,
         with_delay: bool = False,
+        with_pilots: bool = True,
+        sample_rate: float | None = None,
+        frequency: float | None = None,
     ) -> None:
+        self._with_pilots, self._tuning = with_pilots, Tuning(sample_rate, frequency)
         self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
         self._with_delay = with_delay or with_sync
         self._csv = csv.DictWriter(
@@ -143,12 +171,7 @@ class ResultWriter:
             self._needs_heading = False
             self._file.write(
                 f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<{_STATUS_WIDTH}}"
-                f"{'pilot':>5}"
-                f"{'azimuth °':>20}{'elevation °':>20}{'gain dB':>9}{'phase °':>9}"
-                + f"{'delay':>16}" * self._with_delay
-                + f"{'carrier':>11}" * self._with_sync
-                + "  path" * self._with_delay
-                + "\n"
+                f"{self._path_heading() if self._with_pilots else self._source_heading()}\n"
             )
         status = status_label(
             record["status"],
@@ -160,20 +183,44 @@ class ResultWriter:
         lead += status.ljust(_STATUS_WIDTH)
         if not record["num_paths"]:
             self._file.write(f"{lead}{'none':>5}\n")
-        for k, gain in enumerate(record["gain"]):
-            row = f"{lead if k == 0 else '':{len(lead)}}{record['pilot'][k]:5}"
-            for angle in ("azimuth", "elevation"):
-                value, deviation = record[f"{angle}_deg"][k], record[f"{angle}_std_deg"][k]
-                row += f"{value:11.3f}" + (
-                    f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)"
-                )
-            row += f"{20 * np.log10(abs(gain) + 1e-30):9.1f}{np.degrees(np.angle(gain)):9.1f}"
-            if self._with_delay:
-                deviation = record["delay_std"][k] if "delay_std" in record else 0
-                row += f"{record['delay'][k]:9.2f}"
-                row += f" ± {deviation:4.{2 if deviation < 10 else 0}f}" if deviation else " " * 7
-            if self._with_sync:
-                row += f"{record['carrier_offset'][k]:+11.6f}"
-            if self._with_delay and "direct" in record:
-                row += "  direct" if record["direct"][k] else "  echo"
-            self._file.write(row + "\n")
+        cells = self._path_cells if self._with_pilots else self._source_cells
+        for k in range(len(record["gain"])):
+            self._file.write(f"{lead if k == 0 else '':{len(lead)}}{cells(record, k)}\n")
+
+    def _path_heading(self) -> str:
+        return (
+            f"{'pilot':>5}{_DIRECTION_HEADING}{'gain dB':>9}{'phase °':>9}"
+            + f"{'delay':>16}" * self._with_delay
+            + f"{'carrier':>11}" * self._with_sync
+            + "  path" * self._with_delay
+        )
+
+    def _path_cells(self, record: Record, k: int) -> str:
+        row = f"{record['pilot'][k]:5}{_direction_and_level(record, k)}"
+        row += f"{np.degrees(np.angle(record['gain'][k])):9.1f}"
+        if self._with_delay:
+            deviation = record["delay_std"][k] if "delay_std" in record else 0
+            row += f"{record['delay'][k]:9.2f}"
+            row += f" ± {deviation:4.{2 if deviation < 10 else 0}f}" if deviation else " " * 7
+        if self._with_sync:
+            row += f"{record['carrier_offset'][k]:+11.6f}"
+        if self._with_delay and "direct" in record:
+            row += "  direct" if record["direct"][k] else "  echo"
+        return row
+
+    def _source_heading(self) -> str:
+        return f"{_DIRECTION_HEADING}{'power dB':>9}{self._tuning.heading}"
+
+    def _source_cells(self, record: Record, k: int) -> str:
+        place = self._tuning.cells(record["carrier_offset"][k], record["bandwidth"][k])
+        return _direction_and_level(record, k) + place + "  echo" * (not record["direct"][k])
+
+
+def _direction_and_level(record: Record, k: int) -> str:
+    cells = ""
+    for angle in ("azimuth", "elevation"):
+        value, deviation = record[f"{angle}_deg"][k], record[f"{angle}_std_deg"][k]
+        cells += f"{value:11.3f}" + (
+            f" ± {deviation:6.{3 if deviation < 10 else 1}f}" if deviation else "  (fixed)"
+        )
+    return cells + f"{20 * np.log10(abs(record['gain'][k]) + 1e-30):9.1f}"
