@@ -34,14 +34,42 @@ parameters:
     dtype: raw
     default: "'array.csv'"
     hide: ${ 'none' if geometry == 'custom' else 'all' }
+-   id: reference
+    label: Learn From
+    dtype: enum
+    default: 'pilots'
+    options: ['pilots', 'direction', 'split']
+    option_labels: ['Pilots', 'Any transmitter', 'Split signal']
+-   id: azimuth
+    label: Azimuth (degrees)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if reference == 'direction' else 'all' }
+-   id: elevation
+    label: Elevation (degrees)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if reference == 'direction' else 'all' }
+-   id: max_delay
+    label: Max Delay (samples)
+    dtype: int
+    default: '4096'
+    hide: ${ 'all' if reference == 'pilots' else 'none' }
+-   id: snapshots
+    label: Snapshots
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if reference == 'pilots' else 'part' }
 -   id: pilots
     label: Pilots
     dtype: raw
     default: "'zc:16:8'"
+    hide: ${ 'none' if reference == 'pilots' else 'all' }
 -   id: known
     label: Known (pilot, az, el)
     dtype: raw
     default: '[(0, -40.0)]'
+    hide: ${ 'none' if reference == 'pilots' else 'all' }
 -   id: bits
     label: Bits
     dtype: enum
@@ -62,7 +90,7 @@ parameters:
     label: Frames
     dtype: int
     default: '0'
-    hide: ${ 'none' if frames else 'part' }
+    hide: ${ 'all' if reference != 'pilots' else 'none' if frames else 'part' }
 -   id: ports
     label: Ports
     dtype: enum
@@ -76,12 +104,12 @@ parameters:
     default: 'None'
     options: ['None', "'burst'", "'periodic'"]
     option_labels: ['None', 'Bursts', 'Periodic']
-    hide: ${ 'none' if sync != 'None' else 'part' }
+    hide: ${ 'all' if reference != 'pilots' else 'none' if sync != 'None' else 'part' }
 -   id: max_carrier_offset
     label: Max Carrier Offset
     dtype: raw
     default: '0.005'
-    hide: ${ 'part' if sync != 'None' else 'all' }
+    hide: ${ 'all' if reference != 'pilots' else 'part' if sync != 'None' else 'all' }
 -   id: dither
     label: Dither
     dtype: bool
@@ -103,12 +131,12 @@ parameters:
     label: Pilot Rate
     dtype: real
     default: '0'
-    hide: ${ 'none' if pilot_rate else 'part' }
+    hide: ${ 'all' if reference != 'pilots' else 'none' if pilot_rate else 'part' }
 -   id: frequency
     label: Frequency
     dtype: real
     default: '0'
-    hide: ${ 'part' if sync != 'None' else 'all' }
+    hide: ${ 'all' if reference != 'pilots' else 'part' if sync != 'None' else 'all' }
 -   id: overload
     label: Overload
     dtype: enum
@@ -134,7 +162,10 @@ asserts:
 - ${ spacing > 0 }
 - ${ geometry != 'ura' or (rows > 0 and antennas % rows == 0) }
 - ${ step > 0 }
-- ${ len(known) > 0 }
+- ${ reference != 'pilots' or len(known) > 0 }
+- ${ -90 <= elevation <= 90 }
+- ${ 0 <= max_delay <= 65536 }
+- ${ snapshots == 0 or snapshots >= 2048 }
 - ${ frames >= 0 }
 - ${ sample_rate > 0 if isinstance(max_carrier_offset, str) else 0 <= max_carrier_offset <= 0.5 }
 - ${ frequency > 0 or 'ppm' not in str(max_carrier_offset) }
@@ -153,24 +184,43 @@ templates:
         % else:
             array=${array},
         % endif
+        % if reference == 'pilots':
             pilots=${pilots},
             known=${known},
-            quantizer=onebit.Quantizer(${bits}, ${step}),
-            path=${path} or None,
             sync=${sync},
             max_carrier_offset=${max_carrier_offset},
+            frames=${frames} or None,
+            pilot_rate=${pilot_rate} or None,
+        % else:
+        % if reference == 'split':
+            direction='split',
+        % else:
+            direction=(${azimuth}, ${elevation}),
+        % endif
+            max_delay=${max_delay},
+            snapshots=${snapshots} or None,
+        % endif
+            quantizer=onebit.Quantizer(${bits}, ${step}),
+            path=${path} or None,
             dither=${dither},
             seed=${seed},
-            frames=${frames} or None,
             ports='${ports}',
             sample_rate=${sample_rate} or None,
-            pilot_rate=${pilot_rate} or None,
             frequency=${frequency} or None,
             overload='${overload}',
         )
 
 documentation: |-
     Learns each antenna's complex gain, once, from transmitters at known directions.
+
+    Learn From: known pilots; any one transmitter at Azimuth and Elevation; or one signal split to
+    all the inputs, as a KrakenSDR's noise source is. The last two also find the channels that are
+    whole samples late, which the estimator then undoes. From one bit they learn only phases.
+
+    Max Delay: how many samples apart the channels may be. The signal must fill about a quarter
+    of the band to show that. With 0 they are taken as aligned, and FM or a tone serves too.
+
+    Snapshots: how many to learn from without pilots; 0 for about a million samples.
 
     Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
     SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
@@ -194,6 +244,6 @@ documentation: |-
     Overload: Wait loses nothing. Drop never holds a radio back: it passes over the samples that
     it has no time for.
 
-    calibration: connect it to the DoA Estimator.
+    calibration: connect it to the DoA Estimator or the Direction Finder.
 
 file_format: 1

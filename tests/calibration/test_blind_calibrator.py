@@ -99,7 +99,7 @@ def test_refusals(rng):
     with pytest.raises(ValueError, match="more than one source"):
         calibrate(received(rng, two), 25)
     late = received(rng, [(noise(rng, LENGTH), SPLIT)], delays=DELAYS)
-    with pytest.raises(ValueError, match="antenna 2 .* more than 2000 samples"):
+    with pytest.raises(ValueError, match=r"antenna 2 .* more than 2000 samples"):
         calibrate(late, max_delay=2000)
     with pytest.raises(ValueError, match="100 snapshots"):
         calibrate(late[:100])
@@ -113,7 +113,7 @@ def test_a_tone_in_step_with_the_clock_is_refused(rng):
 
 @pytest.mark.parametrize("direction", [None, "north", (1, 2, 3), (0, 91), np.nan])
 def test_bad_directions(direction):
-    with pytest.raises(ValueError, match="direction|azimuth|elevation"):
+    with pytest.raises(ValueError, match=r"direction|azimuth|elevation"):
         BlindCalibrator(ARRAY, direction)
 
 

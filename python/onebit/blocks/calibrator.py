@@ -6,6 +6,7 @@ from pathlib import Path as FilePath
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..calibration.blind_calibrator import DEFAULT_MAX_DELAY, BlindCalibrator
 from ..calibration.calibrator import Calibrator
 from ..formats.files import PathLike, check_writable
 from ..model.array import Array
@@ -30,10 +31,12 @@ _BACKLOG = 64
 class calibrator(Sink):
     """Learns the antennas' gains once, from transmitters at known directions.
 
+    Without pilots it learns their delays too, from any one transmitter or from a split signal.
+
     Input: the samples. After `frames` frames, or when the stream ends, the rest is ignored.
-    So it is after a gap of unknown length, unless there is sync.
+    So it is after a gap of unknown length, if there are pilots and no sync.
     Message output "calibration", for the estimator's input: a dict of `gains`, `phase_std_deg`,
-    `fit` and `frames`; or of `error`, which says why there are none.
+    `fit`, `frames` and `delays`; or of `error`, which says why there are none.
 
     Args:
         array, pilots, max_carrier_offset, ports, sample_rate, pilot_rate, frequency: as for
@@ -43,13 +46,14 @@ class calibrator(Sink):
         quantizer, sync, dither, seed, frames: as for `Calibrator`.
         overload: "wait" holds the source back and loses nothing. "drop" never does: it learns on
             its own thread, and passes over the samples that it has no time for.
+        direction, max_delay, snapshots: as for `BlindCalibrator`, in place of pilots and `known`.
     """
 
     def __init__(
         self,
         array: Array | PathLike,
-        pilots: ArrayLike | PathLike,
-        known: Sequence[Path | tuple],
+        pilots: ArrayLike | PathLike | None = None,
+        known: Sequence[Path | tuple] = (),
         quantizer: Quantizer = ONE_BIT,
         *,
         path: PathLike | None = None,
@@ -63,29 +67,40 @@ class calibrator(Sink):
         pilot_rate: float | None = None,
         frequency: float | None = None,
         overload: str = "wait",
+        direction: float | Sequence[float] | str | None = None,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        snapshots: int | None = None,
     ) -> None:
-        self._assumed_rate = AssumedRate(pilots, sample_rate)
-        array, pilots = resolve_array(array), resolve_pilots(pilots, sample_rate, pilot_rate)
-        try:
-            paths = [item if isinstance(item, Path) else Path(*item) for item in known]
-        except TypeError:
-            raise ValueError(
-                f"known must be a list of (pilot, azimuth[, elevation]), got {known!r}"
-            ) from None
-        self._calibrator = Calibrator(
-            array,
-            pilots,
-            paths,
-            quantizer,
-            sync,
-            in_cycles(max_carrier_offset, sample_rate, frequency),
-            dither,
-            seed,
-            frames,
-        )
+        array = resolve_array(array)
+        self._calibrator: Calibrator | BlindCalibrator
+        if pilots is None:
+            if len(known) or sync or pilot_rate or frames is not None:
+                raise ValueError(
+                    "known, sync, pilot_rate and frames need pilots; without them, give direction"
+                )
+            self._calibrator = BlindCalibrator(
+                array,
+                direction,
+                quantizer,
+                max_delay,
+                snapshots,
+                dither,
+                seed,  # type: ignore[arg-type]
+            )
+            self._assumed_rate, backlog = None, self._calibrator._wanted
+        else:
+            if (direction is not None, max_delay, snapshots) != (False, DEFAULT_MAX_DELAY, None):
+                raise ValueError("direction, max_delay and snapshots are for use without pilots")
+            self._assumed_rate = AssumedRate(pilots, sample_rate)
+            pilots = resolve_pilots(pilots, sample_rate, pilot_rate)
+            carrier = in_cycles(max_carrier_offset, sample_rate, frequency)
+            self._calibrator = Calibrator(
+                array, pilots, _as_paths(known), quantizer, sync, carrier, dither, seed, frames
+            )
+            backlog = _BACKLOG * pilots.shape[1]
         self._path = check_writable(FilePath(path)) if path else None
         self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
-        self._overload = Overload(overload, _BACKLOG * pilots.shape[1], self._learn)
+        self._overload = Overload(overload, backlog, self._learn)
         self._pushed = self._skipped = 0
         super().__init__("calibrator", self._intake.signature, None)
         self._publish = self.add_output("calibration")
@@ -101,7 +116,8 @@ class calibrator(Sink):
         if not self._is_done:
             tags = self.get_tags_in_window(0, first, end)
             marks = self._intake.marks(tags, self.nitems_read(0) + first)
-            self._assumed_rate.check(self._intake.clock, self._log.warn)
+            if self._assumed_rate:
+                self._assumed_rate.check(self._intake.clock, self._log.warn)
             self._overload.put(self._intake.read(inputs, first, end, marks, self._overload.depth))
 
     def owes(self) -> bool:
@@ -141,3 +157,12 @@ class calibrator(Sink):
         self._publish(to_message(vars(calibration)))
         if self._path:
             calibration.save(self._path)
+
+
+def _as_paths(known: Sequence[Path | tuple]) -> list[Path]:
+    try:
+        return [item if isinstance(item, Path) else Path(*item) for item in known]
+    except TypeError:
+        raise ValueError(
+            f"known must be a list of (pilot, azimuth[, elevation]), got {known!r}"
+        ) from None

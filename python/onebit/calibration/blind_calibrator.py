@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,9 @@ from .alignment import Aligner
 from .calibration import Calibration
 from .late_channels import find_delays
 from .one_source import fit_response
+
+if TYPE_CHECKING:
+    from ..sync.frames import Gap
 
 DEFAULT_MAX_DELAY, MAX_DELAY = 4096, 2**16
 MAX_ANTENNAS, LEAST_SNAPSHOTS = 256, 2048
@@ -125,6 +129,10 @@ class BlindCalibrator:
                 stacklevel=2,
             )
         return Calibration(gains, deviations, 1 - response.misfit**2, 1, late)
+
+    def _mark(self, gap: "Gap") -> None:
+        if not gap.settles:
+            self._gaps.append(gap.offset)
 
     def _is_unbroken(self, span: int) -> np.ndarray:
         """For each kept snapshot that has `span` after it, whether none was lost among them."""

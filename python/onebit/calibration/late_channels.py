@@ -41,8 +41,8 @@ def find_delays(levels: np.ndarray, names: np.ndarray, max_delay: int, signs: bo
     for name, peak in zip(names, peaks, strict=True):
         if not peak.is_heard:
             raise ValueError(
-                f"antenna {name} does not hear the signal: it is dead or weak, has I and Q swapped, "
-                f"or is more than {reach} samples from the others"
+                f"antenna {name} does not hear the signal: it is dead or weak, has I and Q "
+                f"swapped, or is more than {reach} samples from the others"
             )
     for name, peak in zip(names, peaks, strict=True):
         if not peak.is_sharp:

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from gnuradio import gr, onebit
+from support.flowgraphs import finish, heard, listen, source
+from support.unknown_signals import DELAYS, line_wave, noise, phase_errors_deg, received
+
+ARRAY = onebit.Array.ula(5)
+
+
+def message_of(block, samples):
+    flowgraph = gr.top_block()
+    flowgraph.connect(source(samples), block)
+    store = listen(flowgraph, block, "calibration")
+    finish(flowgraph)
+    assert block.error is None
+    [message] = heard(store)
+    return message
+
+
+@pytest.mark.parametrize("overload", ["wait", "drop"])
+@pytest.mark.parametrize(("direction", "azimuth"), [("split", 0), (-30, -30)])
+def test_it_publishes_and_saves_gains_and_delays(tmp_path, direction, azimuth, overload):
+    rng, path = np.random.default_rng(0), tmp_path / "gains.json"
+    samples = received(rng, [(noise(rng, 60_000), line_wave(azimuth))], delays=DELAYS)
+    block = onebit.calibrator(
+        ARRAY, direction=direction, snapshots=30_000, path=path, overload=overload
+    )
+    message = message_of(block, samples)
+    assert message["delays"].tolist() == onebit.Calibration.load(path).delays.tolist() == DELAYS
+    assert abs(phase_errors_deg(message["gains"])).max() < 1.5
+
+
+def test_it_says_why_it_has_none():
+    samples = noise(np.random.default_rng(0), 9000, 5)
+    assert "no signal" in message_of(onebit.calibrator(ARRAY, direction="split"), samples)["error"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "direction must be"),
+        ({"direction": 0, "sync": "burst"}, "need pilots"),
+        ({"pilots": "zc:16:2", "known": [(0, 0)], "direction": 0}, "without pilots"),
+    ],
+)
+def test_the_two_ways_do_not_mix(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        onebit.calibrator(ARRAY, **options)
