@@ -1,8 +1,11 @@
-"""Learn the antennas' gains from transmitters at known directions."""
+"""Learn the antennas' gains from transmitters at known directions, or from one split signal."""
+
+from __future__ import annotations
 
 import argparse
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .options import (
     add_capture_options,
@@ -12,32 +15,86 @@ from .options import (
     open_inputs,
     sync_options,
 )
+from .without_pilots import PILOT_OPTIONS, open_samples, refuse
+
+if TYPE_CHECKING:
+    from ..calibration.blind_calibrator import BlindCalibrator
+    from ..calibration.calibration import Calibration
+    from ..calibration.calibrator import Calibrator
+    from ..formats.reader import Capture
+
+# The options that serve only one of the two, and their defaults.
+_PILOT_OPTIONS = PILOT_OPTIONS | {"known": None, "frames": None}
+_BLIND_OPTIONS = dict.fromkeys(("azimuth", "elevation", "max_delay", "snapshots"), None) | {
+    "split": False
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_capture_options(parser)
     parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE.json", help="the calibration"
+    )
+
+    group = parser.add_argument_group("with pilots")
+    group.add_argument(
         "--known",
         type=direction,
         action="append",
-        required=True,
         metavar="PILOT:AZ[:EL]",
         help="a transmitter's pilot and direction in degrees; repeat for more",
     )
-    parser.add_argument(
+    group.add_argument(
         "--frames", type=int, help="the most to use (default: about a million samples' worth)"
     )
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE.json", help="the calibration"
+
+    group = parser.add_argument_group("without pilots")
+    source = group.add_mutually_exclusive_group()
+    source.add_argument(
+        "--split", action="store_true", help="one signal is fed to all the inputs alike"
+    )
+    source.add_argument("--azimuth", type=float, metavar="DEG", help="of the one transmitter")
+    group.add_argument("--elevation", type=float, metavar="DEG", help="likewise (default: 0)")
+    group.add_argument(
+        "--max-delay",
+        type=int,
+        metavar="SAMPLES",
+        help="how far apart the channels may be, up to 65536; 0 if aligned (default: 4096)",
+    )
+    group.add_argument(
+        "--snapshots", type=int, help="the most to use (default: about a million samples' worth)"
     )
 
 
 def run(options: argparse.Namespace) -> None:
     import numpy as np
 
+    with_pilots = options.pilots is not None
+    calibration = (_with_pilots if with_pilots else _without_pilots)(options)
+    calibration.save(options.output)
+
+    print(
+        f"{'antenna':>7}{'gain dB':>9}{'phase deg':>11}{'std deg':>9}"
+        + "  samples late" * (not with_pilots)
+    )
+    deviations = np.ravel(calibration.phase_std_deg)
+    for antenna, (gain, deviation) in enumerate(zip(calibration.gains, deviations, strict=True)):
+        decibels, weak = 20 * np.log10(abs(gain) + 1e-9), "  dead?" * bool(abs(gain) < 0.25)
+        note = weak if with_pilots else f"{calibration.delays[antenna]:14}"
+        print(f"{antenna:7}{decibels:9.1f}{np.degrees(np.angle(gain)):11.1f}{deviation:9.1f}{note}")
+    frames = f"{calibration.frames} frames, " * with_pilots
+    print(f"Wrote {options.output}: {frames}fit {calibration.fit:.2f}.")
+    if not with_pilots and options.bits == 1:
+        print("One bit keeps no amplitudes, so every gain is given as 0 dB.")
+
+
+def _with_pilots(options: argparse.Namespace) -> Calibration:
     from ..calibration.calibrator import Calibrator
     from ..model.scene import Path as Transmitter
 
+    refuse(options, _BLIND_OPTIONS, "is for signals without pilots; with --pilots, give --known")
+    if not options.known:
+        raise ValueError("--pilots needs --known PILOT:AZ[:EL] for each known transmitter")
     capture, pilots, quantizer = open_inputs(options)
     check_output(options.output, options)
     known = [Transmitter(*fields[:3]) for fields in options.known]
@@ -49,13 +106,7 @@ def run(options: argparse.Namespace) -> None:
         frames=options.frames,
         **sync_options(options, capture),
     )
-    for offset, lost in capture.gaps:
-        calibrator.mark_gap(lost, offset)
-    for chunk in chunks_with_progress(capture):
-        calibrator.push(chunk)
-        if calibrator.is_full:
-            break
-    calibration = calibrator.finish()
+    calibration = _learn(calibrator, capture)
     unknown = [offset for offset, lost in capture.gaps if lost is None]
     if unknown and not options.sync:
         warnings.warn(
@@ -63,11 +114,39 @@ def run(options: argparse.Namespace) -> None:
             "without --sync, no later frame is used",
             stacklevel=1,
         )
-    calibration.save(options.output)
+    return calibration
 
-    print(f"{'antenna':>7}{'gain dB':>9}{'phase deg':>11}{'std deg':>9}")
-    deviations = np.ravel(calibration.phase_std_deg)
-    for antenna, (gain, deviation) in enumerate(zip(calibration.gains, deviations, strict=True)):
-        decibels, weak = 20 * np.log10(abs(gain) + 1e-9), "  dead?" * bool(abs(gain) < 0.25)
-        print(f"{antenna:7}{decibels:9.1f}{np.degrees(np.angle(gain)):11.1f}{deviation:9.1f}{weak}")
-    print(f"Wrote {options.output}: {calibration.frames} frames, fit {calibration.fit:.2f}.")
+
+def _without_pilots(options: argparse.Namespace) -> Calibration:
+    refuse(options, _PILOT_OPTIONS, "needs --pilots; without them, give --azimuth or --split")
+    if options.split:
+        refuse(options, {"elevation": None}, "needs --azimuth: a split signal has no direction")
+    elif options.azimuth is None:
+        raise ValueError(
+            "say where the signal is from: --azimuth, --split, or --pilots and --known"
+        )
+    capture, quantizer = open_samples(options)
+    check_output(options.output, options)
+
+    from ..calibration.blind_calibrator import DEFAULT_MAX_DELAY, BlindCalibrator
+
+    calibrator = BlindCalibrator(
+        capture.array,
+        "split" if options.split else (options.azimuth, options.elevation or 0.0),
+        quantizer,
+        DEFAULT_MAX_DELAY if options.max_delay is None else options.max_delay,
+        options.snapshots,
+        options.dither,
+        options.seed,
+    )
+    return _learn(calibrator, capture)
+
+
+def _learn(calibrator: Calibrator | BlindCalibrator, capture: Capture) -> Calibration:
+    for offset, lost in capture.gaps:
+        calibrator.mark_gap(lost, offset)
+    for chunk in chunks_with_progress(capture):
+        calibrator.push(chunk)
+        if calibrator.is_full:
+            break
+    return calibrator.finish()

@@ -74,7 +74,7 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
         metavar="CAPTURE",
         help="SigMF, raw, .npy or .mat: one file, or one per antenna",
     )
-    parser.add_argument("--pilots", required=True, help=PILOTS_HELP)
+    parser.add_argument("--pilots", help=PILOTS_HELP + " (default: none, for any signal)")
     add_pilot_rate(parser)
     parser.add_argument("--array", help=ARRAY_HELP + " (default: the recording's own)")
 
