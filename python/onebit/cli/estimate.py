@@ -1,31 +1,41 @@
-"""Find the paths in each frame of a capture."""
+"""Find the paths in each frame of a capture: of known pilots, or of any signals."""
 
 from __future__ import annotations
 
 import argparse
 import io
+import re
 import sys
 import warnings
 from bisect import bisect_right
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from .options import (
-    add_capture_options,
-    check_output,
-    chunks_with_progress,
-    open_inputs,
-    sync_options,
-)
+from .options import add_capture_options, check_output, open_inputs
 from .summary import Summary
+from .without_pilots import PILOT_OPTIONS, band, open_samples, refuse
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from ..evaluation.capture_plot import CapturePlot
+    from ..evaluation.spectrum_plot import SpectrumPlot
     from ..formats.reader import Capture
-    from ..reception.receiver import Receiver, Reception
+    from ..model.array import Array
+    from .blind_frames import BlindFrames
+    from .pilot_frames import PilotFrames
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".jsonl": "json"}
+# The options that serve only one of the two, and their defaults.
+_BLIND_OPTIONS = {"frame_length": None, "channels": 1, "band": None}
+_PILOT_OPTIONS = PILOT_OPTIONS | {
+    "method": "refined",
+    "doa": "newton",
+    "noise_variance": None,
+    "max_delay": None,
+    "channel": False,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +43,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--calibration", metavar="FILE", help="what calibrate wrote, or an .npy of complex gains"
     )
+
+    group = parser.add_argument_group("without pilots")
+    group.add_argument(
+        "--frame-length",
+        type=int,
+        metavar="SNAPSHOTS",
+        help="in each estimate (default: 65536, or 256 a channel, or all that there are)",
+    )
+    group.add_argument(
+        "--channels",
+        type=int,
+        default=1,
+        metavar="COUNT",
+        help="scan the band for emitters, at a resolution of the sample rate over this",
+    )
+    group.add_argument(
+        "--band",
+        type=band,
+        metavar="LOW:HIGH",
+        help="listen only there: cycles a sample, or such as -50:120kHz or 433.8:434MHz",
+    )
+    # Otherwise argparse takes a band that starts below zero for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
     group = parser.add_argument_group("estimator")
     group.add_argument(
@@ -92,43 +125,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..calibration.calibration import Calibration
-    from ..formats.files import naming
     from ..formats.results import ResultWriter, as_record
 
-    capture, pilots, quantizer = open_inputs(options)
-    array, plot, sync = capture.array, None, sync_options(options, capture)
-    for path in filter(None, (options.output, options.plot)):
-        check_output(path, options)
-    if options.calibration:
-        calibration = Calibration.load(options.calibration)
-        with naming(options.calibration):
-            array = calibration.apply(array)
-    if options.plot:
-        from ..evaluation.capture_plot import CapturePlot
-
-        plot = CapturePlot(options.plot, Path(options.capture[0]).name, capture.sample_rate)
-
-    # Numba loads only once the files have proved sound.
-    from ..estimation.estimator import Estimator
-    from ..reception.receiver import Receiver
-
-    estimator = Estimator(
-        array,
-        pilots,
-        quantizer,
-        options.method,
-        options.doa,
-        options.noise_variance,
-        options.false_alarm,
-        options.elevation,
-        options.calibration_error,
-        options.max_delay,
-    )
-    receiver, clock = Receiver(estimator, **sync), capture._clock()
-    for offset, lost in capture.gaps:
-        receiver.mark_gap(lost, offset)
-    gap_offsets, summary = [offset for offset, _ in capture.gaps], Summary()
+    with_pilots = options.pilots is not None
+    capture, frames, plot = (_with_pilots if with_pilots else _without_pilots)(options)
+    gap_offsets, summary = [offset for offset, _ in capture.gaps], Summary(with_pilots)
+    clock = capture._clock()
     style = options.style or _ENDINGS.get(
         options.output.suffix.lower() if options.output else "", "table"
     )
@@ -139,11 +141,17 @@ def run(options: argparse.Namespace) -> None:
             else _stdout()
         )
         writer = ResultWriter(
-            file, style, options.channel, bool(options.sync), with_delay=bool(options.max_delay)
+            file,
+            style,
+            options.channel,
+            bool(options.sync),
+            with_delay=bool(options.max_delay),
+            with_pilots=with_pilots,
+            sample_rate=capture.sample_rate,
+            frequency=capture.frequency,
         )
-        for number, offset, estimate in _receive(
-            capture, receiver, options.measure_power, file.isatty()
-        ):
+        # Rows on the screen are their own progress, and a bar would garble them.
+        for number, offset, estimate in frames.estimates(hide_progress=file.isatty()):
             gaps = bisect_right(gap_offsets, offset)
             record = as_record(number, offset, estimate, clock.time_at(offset), gaps=gaps)
             writer.write(record)
@@ -151,12 +159,6 @@ def run(options: argparse.Namespace) -> None:
             if plot:
                 plot.add(offset, estimate)
         file.flush()
-    if receiver.tail:
-        warnings.warn(
-            f"the capture is truncated: its last {receiver.tail} snapshots are short of a frame "
-            f"of {pilots.shape[1]}, and are not used",
-            stacklevel=1,
-        )
     if not summary.frames and options.sync == "burst":
         warnings.warn("no burst was found", stacklevel=1)
     if plot:
@@ -165,17 +167,59 @@ def run(options: argparse.Namespace) -> None:
         print("gr_onebit:", line, file=sys.stderr)
 
 
+def _with_pilots(options: argparse.Namespace) -> tuple[Capture, PilotFrames, CapturePlot | None]:
+    refuse(options, _BLIND_OPTIONS, "is for signals without pilots: leave it out, or --pilots")
+    capture, pilots, quantizer = open_inputs(options)
+    array, delays = _calibrated(options, capture)
+    plot = None
+    if options.plot:
+        from ..evaluation.capture_plot import CapturePlot
+
+        plot = CapturePlot(options.plot, Path(options.capture[0]).name, capture.sample_rate)
+
+    # Numba loads only once the files have proved sound.
+    from .pilot_frames import PilotFrames
+
+    return capture, PilotFrames(options, capture, array, delays, quantizer, pilots), plot
+
+
+def _without_pilots(
+    options: argparse.Namespace,
+) -> tuple[Capture, BlindFrames, SpectrumPlot | None]:
+    refuse(options, _PILOT_OPTIONS, "needs --pilots")
+    capture, quantizer = open_samples(options)
+    array, delays = _calibrated(options, capture)
+
+    from .blind_frames import BlindFrames
+
+    frames, plot = BlindFrames(options, capture, array, delays, quantizer), None
+    if options.plot:
+        from ..evaluation.spectrum_plot import SpectrumPlot
+
+        title, tuning = Path(options.capture[0]).name, (capture.sample_rate, capture.frequency)
+        plot = SpectrumPlot(options.plot, title, array, frames.finder.spectrum, *tuning)
+    return capture, frames, plot
+
+
+def _calibrated(options: argparse.Namespace, capture: Capture) -> tuple[Array, np.ndarray]:
+    """The array and its delays, once the outputs have proved safe to write."""
+    import numpy as np
+
+    from ..calibration.calibration import Calibration
+    from ..formats.files import naming
+
+    array = capture.array
+    for path in filter(None, (options.output, options.plot)):
+        check_output(path, options)
+    if not options.calibration:
+        return array, np.zeros(len(array), int)
+    calibration = Calibration.load(options.calibration)
+    with naming(options.calibration):
+        return calibration.apply(array), calibration.delays
+
+
 def _stdout() -> IO[str]:
     """The table has ° and ±, which not every terminal's encoding does."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     return sys.stdout
-
-
-def _receive(
-    capture: Capture, receiver: Receiver, measure_power: bool, on_screen: bool
-) -> Iterator[Reception]:
-    """Rows on the screen are their own progress, and a bar would garble them."""
-    for chunk in chunks_with_progress(capture, hidden=on_screen):
-        yield from receiver.push(chunk, (abs(chunk) ** 2).mean(axis=1) if measure_power else None)
-    yield from receiver.flush()

@@ -26,6 +26,12 @@ REMEDIES = {
     "endfire": "a path is near the line's axis; turn the array to face it",
     "unresolved": "two paths are too close to separate; use a wider array or longer pilots",
 }
+_REMEDIES_WITHOUT_PILOTS = REMEDIES | {
+    "too_many_paths": "there are more sources than the array can hold; part them with --channels "
+    "or --band, or calibrate",
+    "unresolved": "two sources are too close to separate; use a wider array, a longer "
+    "--frame-length, or --channels",
+}
 # Where a fault is named, its remedy stands in for the status's.
 FAULT_REMEDIES = {
     "dead": "{antenna} is dead; check its cable and receiver",
@@ -42,7 +48,9 @@ _FAULT_STATUSES = ("bad_antenna", "undecided", "poor_fit")
 class Summary:
     """Counts records, in memory that does not grow with the capture."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_pilots: bool = True) -> None:
+        self._with_pilots = with_pilots
+        self._source_counts: set[int] = set()
         self._statuses: Counter[str] = Counter()
         self._faults: Counter[tuple[str, str, int, int]] = Counter()
 
@@ -53,12 +61,18 @@ class Summary:
     def add(self, record: Mapping[str, Any]) -> None:
         status, fault = record["status"], record.get("fault", "none")
         self._statuses[status] += 1
+        if not self._with_pilots:
+            self._source_counts.add(record["num_paths"])
         self._faults[status, fault, record["bad_antenna"], record.get("swapped_with", -1)] += 1
 
     def lines(self, gaps: int) -> list[str]:
         counts = self._statuses.most_common()
         line = _counted(self.frames, "frame") + ":" * bool(counts)
         line += ",".join(f" {count} {status}" for status, count in counts)
+        if self._source_counts:
+            least, most = min(self._source_counts), max(self._source_counts)
+            line += f"; {f'{least} to ' * (least < most)}{most} source"
+            line += "s" * (not least == most == 1) + " a frame"
         line += f"; samples were lost in {_counted(gaps, 'gap')}" * bool(gaps)
         troubles = [status for status, _ in counts if status != "ok"]
         return [line, *(f"{status}: {self._remedy(status)}" for status in troubles[:1])]
@@ -66,7 +80,7 @@ class Summary:
     def _remedy(self, status: str) -> str:
         _, fault, antenna, other = next(k for k, _ in self._faults.most_common() if k[0] == status)
         if fault not in FAULT_REMEDIES or status not in _FAULT_STATUSES:
-            return REMEDIES[status]
+            return (REMEDIES if self._with_pilots else _REMEDIES_WITHOUT_PILOTS)[status]
         named = f"antenna {antenna}" if antenna >= 0 else "an antenna"
         remedy = FAULT_REMEDIES[fault].format(antenna=named, other=other)
         return "either there is an echo, or " * (status == "undecided") + remedy
