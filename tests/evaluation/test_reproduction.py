@@ -66,6 +66,7 @@ def test_reproduce_writes_every_figure_and_table(here):
         "rmse_antennas": 9,
         "nmse_antennas": 9,
         "echoes": 6,
+        "blind": 4,
         "separation": 5,
         "bits": 5,
     }.items():

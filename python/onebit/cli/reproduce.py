@@ -1,11 +1,11 @@
-"""Redraw the paper's figures and one of echoes, beside rival methods, as PNG and CSV."""
+"""Redraw the paper's figures, one of echoes and one without pilots, as PNG and CSV."""
 
 import argparse
 from pathlib import Path
 
 from .options import progress
 
-_FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits", "echoes")
+_FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits", "echoes", "blind")
 _TRIALS, _QUICK_TRIALS = 500, 80
 
 
@@ -38,6 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from ..evaluation.blind_figure import save_blind_figure
+    from ..evaluation.blind_trials import count_blind_trials, run_blind_sweep
     from ..evaluation.echo_figure import save_echo_figure
     from ..evaluation.echo_trials import count_echo_trials, run_echo_sweep
     from ..evaluation.executors import open_executor
@@ -52,16 +54,19 @@ def run(options: argparse.Namespace) -> None:
     names = dict.fromkeys(options.figure or _FIGURES)
     figures, has_echoes = [FIGURES[name] for name in names if name in FIGURES], "echoes" in names
     points = list(dict.fromkeys(point for figure in figures for point in figure.points))
+    has_blind, total = "blind" in names, count_trials(points, trials)
+    total += has_echoes * count_echo_trials(trials) + has_blind * count_blind_trials(trials)
     options.output.mkdir(parents=True, exist_ok=True)
     with (
         open_executor(options.scheduler, options.workers, points) as executor,
-        progress(
-            count_trials(points, trials) + has_echoes * count_echo_trials(trials), " trials"
-        ) as bar,
+        progress(total, " trials") as bar,
     ):
         scores = run_sweeps(points, trials, seed, executor, bar.update)
         echoes = run_echo_sweep(trials, seed, executor, bar.update) if has_echoes else None
+        blind = run_blind_sweep(trials, seed, executor, bar.update) if has_blind else None
     for figure in figures:
         print("Wrote", *save_figure(figure, scores, options.output))
     if echoes:
         print("Wrote", *save_echo_figure(echoes, options.output))
+    if blind:
+        print("Wrote", *save_blind_figure(blind, options.output))
