@@ -191,6 +191,9 @@ templates:
             max_carrier_offset=${max_carrier_offset},
             frames=${frames} or None,
             pilot_rate=${pilot_rate} or None,
+            direction=None,
+            max_delay=4096,
+            snapshots=None,
         % else:
         % if reference == 'split':
             direction='split',

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+import yaml
 from gnuradio import gr, onebit
+from mako.template import Template
 from support.flowgraphs import finish, heard, listen, source
+from support.project import ROOT
 from support.unknown_signals import DELAYS, line_wave, noise, phase_errors_deg, received
 
 ARRAY = onebit.Array.ula(5)
@@ -28,6 +31,23 @@ def test_it_publishes_and_saves_gains_and_delays(tmp_path, direction, azimuth, o
     message = message_of(block, samples)
     assert message["delays"].tolist() == onebit.Calibration.load(path).delays.tolist() == DELAYS
     assert abs(phase_errors_deg(message["gains"])).max() < 1.5
+
+
+@pytest.mark.parametrize(("reference", "azimuth"), [("split", 0), ("direction", 30)])
+def test_the_block_that_companion_makes(reference, azimuth):
+    block = yaml.safe_load((ROOT / "grc" / "onebit_calibrator.block.yml").read_text())
+    values = {parameter["id"]: parameter["default"] for parameter in block["parameters"]}
+    values |= {
+        "reference": reference,
+        "azimuth": 30,
+        "antennas": 5,
+        "snapshots": 9000,
+        "path": "''",
+    }
+    made = eval(Template(block["templates"]["make"]).render(**values))
+    rng = np.random.default_rng(0)
+    message = message_of(made, received(rng, [(noise(rng, 10_000), line_wave(azimuth))]))
+    assert abs(phase_errors_deg(message["gains"])).max() < 2
 
 
 def test_it_says_why_it_has_none():

@@ -108,6 +108,8 @@ def test_yaml_matches_the_constructor(name):
     for key, value in given.items():
         if (
             key not in ("array", "antennas")
+            # A calibrator dropped on the canvas learns from pilots, which Python may leave out.
+            and (name, key) not in (("calibrator", "pilots"), ("calibrator", "known"))
             and parameters[key].default is not inspect.Parameter.empty
         ):
             assert (tuple(value) if isinstance(value, list) else value) == parameters[

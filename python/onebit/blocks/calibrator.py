@@ -78,26 +78,22 @@ class calibrator(Sink):
                 raise ValueError(
                     "known, sync, pilot_rate and frames need pilots; without them, give direction"
                 )
+            if direction is None:
+                raise ValueError('without pilots, direction must be an azimuth, a pair or "split"')
             self._calibrator = BlindCalibrator(
-                array,
-                direction,
-                quantizer,
-                max_delay,
-                snapshots,
-                dither,
-                seed,  # type: ignore[arg-type]
+                array, direction, quantizer, max_delay, snapshots, dither, seed
             )
             self._assumed_rate, backlog = None, self._calibrator._wanted
         else:
             if (direction is not None, max_delay, snapshots) != (False, DEFAULT_MAX_DELAY, None):
                 raise ValueError("direction, max_delay and snapshots are for use without pilots")
             self._assumed_rate = AssumedRate(pilots, sample_rate)
-            pilots = resolve_pilots(pilots, sample_rate, pilot_rate)
+            rows = resolve_pilots(pilots, sample_rate, pilot_rate)
             carrier = in_cycles(max_carrier_offset, sample_rate, frequency)
             self._calibrator = Calibrator(
-                array, pilots, _as_paths(known), quantizer, sync, carrier, dither, seed, frames
+                array, rows, _as_paths(known), quantizer, sync, carrier, dither, seed, frames
             )
-            backlog = _BACKLOG * pilots.shape[1]
+            backlog = _BACKLOG * rows.shape[1]
         self._path = check_writable(FilePath(path)) if path else None
         self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
         self._overload = Overload(overload, backlog, self._learn)

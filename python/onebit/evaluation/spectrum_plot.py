@@ -87,7 +87,7 @@ class SpectrumPlot:
             axes["frequency"].hlines(azimuth, *edges, color="0.6", linewidth=1)
             axes["frequency"].scatter(zero + unit * centre, azimuth, **dots)
             axes["frequency"].set(xlim=(zero - unit / 2, zero + unit / 2), xlabel=label)
-            axes["frequency"].set_title("by frequency; bars are bandwidths", fontsize="medium")
+            axes["frequency"].set_title("by frequency:\nbars are bandwidths", fontsize="medium")
             axes["frequency"].ticklabel_format(axis="x", useOffset=False)
         if "elevation" in axes:
             axes["elevation"].scatter(elevation, azimuth, **dots)
@@ -113,7 +113,7 @@ class SpectrumPlot:
         axes.set(ylim=(-self._reach, self._reach), ylabel="azimuth (°)", xlabel="dB")
         axes.set_xlim(0, max(1.05 * spectra.max(), 3))
         axes.set_yticks(range(-self._reach, self._reach + 1, 30))
-        axes.set_title("spatial spectrum: mean and range", fontsize="medium")
+        axes.set_title("spatial spectrum:\nmean and range", fontsize="medium")
 
     def _draw_time(self, axes: Any, sources: np.ndarray, dots: dict[str, Any]) -> Any:
         times, label = np.array([frame.offset for frame in self._frames], float), "snapshot"
@@ -132,7 +132,7 @@ class SpectrumPlot:
         if troubles:
             axes.legend(fontsize="small", loc="upper right")
         axes.set_xlabel(label)
-        axes.set_title("over time; bars are two standard deviations", fontsize="medium")
+        axes.set_title("over time:\nbars are two standard deviations", fontsize="medium")
         return axes.scatter(when, sources[:, 0], **dots)
 
     def _frequency_axis(self) -> tuple[float, float, str]:
