@@ -36,8 +36,8 @@ def test_the_suggested_command_marks_the_weaker_direct_path(command, here):
 
     rows = list(csv.reader(command(f"{line} --csv").out.splitlines()))
     assert rows[0][-3:] == ["delay_std", "direct", "bandwidth"]
-    assert [row[-1] for row in rows[1:]] == ["0", "1"] * 6
-    assert all(0 < float(row[-2]) < 0.1 for row in rows[1:])
+    assert [row[-2] for row in rows[1:]] == ["0", "1"] * 6
+    assert all(0 < float(row[-3]) < 0.1 for row in rows[1:])
 
     heading, *table = command(f"{line} --plot echoes.png").out.splitlines()
     assert heading.split()[-2:] == ["delay", "path"]
