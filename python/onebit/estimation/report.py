@@ -89,7 +89,7 @@ def as_estimates(reports: Reports, stale_variance: float) -> list[Estimate]:
                 swapped_with,
                 delay_std,
                 reports.pilot[index, 1, :count],
-                Clues(reports.clues[index], reports.errors[index], stale_variance),
+                _clues=Clues(reports.clues[index], reports.errors[index], stale_variance),
             )
         )
     return estimates
