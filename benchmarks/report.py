@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from effort import effort
 from faults import misleading
+from finder import finder
 from gnuradio import gr
 from released import released
 from startup import startup
@@ -34,6 +35,7 @@ def main() -> None:
         "scaling": library.scaling,
         "tart": partial(library.tart, options.tart),
         "sync": partial(sync, options.tart),
+        "finder": finder,
         "throughput": flowgraphs.throughput,
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),

@@ -71,7 +71,9 @@ def channel_spectra(sums: LagSums, bits: int, used: np.ndarray) -> Spectra | Non
         values = fft.fftshift(fft.fft(folded), axes=1).T
         matrix[:, second, first], matrix[:, first, second] = values.conj(), values
     distortion, power = np.mean(gain[live] ** -2 - 1), 2 * laws[live.repeat(2), VARIANCE].mean()
-    return Spectra(matrices[0], matrices[1], live, sums.count / channels, float(distortion), float(power))
+    return Spectra(
+        matrices[0], matrices[1], live, sums.count / channels, float(distortion), float(power)
+    )
 
 
 @cache
