@@ -7,36 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from ..model.array import Array
+from ..model.array import SPEED_OF_LIGHT, Array
 from ..model.checks import finite_array, positive_number
 from .files import PathLike, naming, parse_json, read_npy, read_text
 from .position_table import parse_table
 
-SPEED_OF_LIGHT = 299_792_458.0
 MAX_GEOMETRY_BYTES = 2**24
 
 _METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 1e-2, "mm": 1e-3}
 _WAVELENGTHS = ("wavelength", "lambda", "wl", "λ")
-_SHAPES = "ula:COUNT[:SPACING], ura:COLUMNS:ROWS[:SPACING] or uca:COUNT[:RADIUS]"
+_SHAPES = "ula:COUNT[:SPACING], ura:COLUMNS:ROWS[:SPACING] or uca:COUNT[:RADIUS][:cw]"
 
 
 def load_array(
     source: PathLike, frequency: float | None = None, recorded_frequency: float | None = None
 ) -> Array:
     """Return the array for `ula:COUNT[:SPACING]`, `ura:COLUMNS:ROWS[:SPACING]`,
-    `uca:COUNT[:RADIUS]` or a file of positions.
+    `uca:COUNT[:RADIUS][:cw]` or a file of positions. With `cw` a circle is numbered clockwise.
 
     Args:
-        source: lengths are in wavelengths, unless a file names its unit or `frequency` is given.
+        source: lengths are in wavelengths, unless they name a unit, as in `uca:5:20cm`, or
+            `frequency` is given.
         frequency: the carrier in Hz. It makes lengths without a unit metres.
-        recorded_frequency: the carrier to use for a file in metres that does not name one.
+        recorded_frequency: the carrier to use for lengths in metres, unless their file names one.
     """
     text = os.fspath(source)
     if frequency is not None:
         frequency = positive_number("frequency", frequency)
     if text.lower().split(":")[0] in ("ula", "ura", "uca"):
         with naming(text):
-            return _from_description(text.lower(), frequency)
+            return _from_description(text.lower(), frequency, recorded_frequency)
 
     path, unit, own_frequency = Path(text), None, None
     content = (
@@ -56,18 +56,28 @@ def load_array(
         return Array(positions * scale)
 
 
-def _from_description(text: str, frequency: float | None) -> Array:
+def _from_description(
+    text: str, frequency: float | None, recorded_frequency: float | None
+) -> Array:
     shape, *fields = re.split(r":|(?<=\d)x", text)
+    order = (
+        {"clockwise": fields.pop() == "cw"}
+        if shape == "uca" and fields[-1:] in (["cw"], ["ccw"])
+        else {}
+    )
     counts, lengths = fields[: 1 + (shape == "ura")], fields[1 + (shape == "ura") :]
+    unit = "m" if frequency else "wavelength"
+    if lengths and (named := re.fullmatch(r"(.*?)\s*([cm]?m)", lengths[-1])):
+        lengths[-1], unit = named.groups()
     try:
         numbers: list[Any] = [*map(int, counts), *map(float, lengths)]
     except ValueError:
         numbers = []
     if not numbers or len(counts) != 1 + (shape == "ura") or len(lengths) > 1:
         raise ValueError(f"expected {_SHAPES}")
-    if lengths and frequency:
-        numbers[-1] *= frequency / SPEED_OF_LIGHT
-    return getattr(Array, shape)(*numbers)
+    if lengths:
+        numbers[-1] *= _wavelengths_per(unit, frequency or recorded_frequency)
+    return getattr(Array, shape)(*numbers, **order)
 
 
 def _from_json(content: Any) -> tuple[np.ndarray, str | None, float | None]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import finite_array, positive_number, whole_number
+from .checks import finite_array, one_of, positive_number, whole_number
 
 MAX_ANTENNAS = 16384
+SPEED_OF_LIGHT = 299_792_458.0
 
 
 def unit_vector(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
@@ -60,14 +61,30 @@ class Array:
         return cls(positive_number("spacing", spacing) * np.c_[0 * y, y, z], gains)
 
     @classmethod
-    def uca(cls, count: int, radius: float | None = None, gains: ArrayLike | None = None) -> Array:
+    def uca(
+        cls,
+        count: int,
+        radius: float | None = None,
+        gains: ArrayLike | None = None,
+        clockwise: bool = False,
+        frequency: float | None = None,
+    ) -> Array:
         """A horizontal circle about the origin: antenna 0 on +X, the next towards +Y.
 
         `radius` is in wavelengths; by default neighbours are 0.45 wavelengths apart.
+        `frequency`, in Hz, makes `radius` metres. `clockwise` numbers the antennas that way seen
+        from above, towards -Y, as a KrakenSDR's are.
         """
         count = whole_number("count", count, 2, MAX_ANTENNAS)
+        if radius is not None and frequency is not None:
+            radius = (
+                positive_number("radius", radius)
+                * positive_number("frequency", frequency)
+                / SPEED_OF_LIGHT
+            )
         radius = 0.225 / np.sin(np.pi / count) if radius is None else radius
-        turn = 2 * np.pi * np.arange(count) / count
+        sense = -1 if one_of("clockwise", clockwise, (False, True)) else 1
+        turn = sense * 2 * np.pi * np.arange(count) / count
         circle = np.c_[np.cos(turn), np.sin(turn), 0 * turn]
         return cls(positive_number("radius", radius) * circle, gains)
 

@@ -41,11 +41,16 @@ class Ports:
         return len(samples)
 
 
-def resolve_array(array: Array | PathLike) -> Array:
-    """An Array, what `load_array` takes, or a SigMF recording's own."""
+def resolve_array(array: Array | PathLike, frequency: float | None = None) -> Array:
+    """An Array, what `load_array` takes, or a SigMF recording's own.
+
+    `frequency` serves lengths that name a unit.
+    """
     if not isinstance(array, str | os.PathLike):
         return as_array(array)
-    return open_capture(array).array if is_sigmf(Path(array)) else load_array(array)
+    if is_sigmf(Path(array)):
+        return open_capture(array).array
+    return load_array(array, recorded_frequency=frequency)
 
 
 def resolve_pilots(
