@@ -3,12 +3,20 @@
 By default it is the paper's scene, from a perfect receiver.
 """
 
+from __future__ import annotations
+
 import argparse
 import math
 import shlex
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .options import ARRAY_HELP, PILOTS_HELP, add_pilot_rate, bits, direction, progress
+
+if TYPE_CHECKING:
+    from ..model.broadcast import Broadcast
+    from ..model.impairments import Impairments
+    from ..model.scene import Scene
 
 # Each impairment's type, its value under --impaired, and its meaning.
 _IMPAIRMENTS = {
@@ -22,6 +30,22 @@ _PAPER = ("ula:90", "zc:16:8", 15.0)
 # Shifted chirps of 16 samples would not survive a delay or a carrier offset.
 _SYNCHRONISED = ("ula:12", "qpsk:96:4", 5.0)
 _SYNCHRONISED_PATHS = [(0, -25.0), (1, 30.0)]
+_SIGNALS_ARRAY, _SIGNALS_SNR, _SIGNALS_RATE, _SIGNALS_LENGTH = "uca:5", 5.0, 1e6, 4096
+_SIGNAL = "KIND:AZ[:EL[:DB[:CENTRE[:BANDWIDTH]]]]"
+
+
+def _signal(text: str) -> tuple[Any, ...]:
+    """Every field of `_SIGNAL`. The last two stay text, as they may have a unit."""
+    kind, *fields = text.split(":")
+    try:
+        if 1 <= len(fields) <= 5:
+            fields += ["", "0", "0", "0", ""][len(fields) :]
+            return kind.lower(), *map(float, fields[:3]), fields[3], fields[4] or None
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"expected {_SIGNAL}, such as fm:30:0:0:-200kHz:25kHz; got {text!r}"
+    )
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +89,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="to record (default: the pilots' own, or 1e6)",
     )
 
+    group = parser.add_argument_group("without pilots")
+    group.add_argument(
+        "--signal",
+        type=_signal,
+        action="append",
+        metavar=_SIGNAL,
+        help="noise, fm or tone; centre and bandwidth are cycles a sample, or such as -200kHz; "
+        f"repeat for more (defaults then: --array {_SIGNALS_ARRAY} --snr {_SIGNALS_SNR:g})",
+    )
+    group.add_argument(
+        "--frame-length",
+        type=int,
+        metavar="SNAPSHOTS",
+        help=f"that --frames counts (default: {_SIGNALS_LENGTH})",
+    )
+
     group = parser.add_argument_group("impairments")
     group.add_argument(
         "--impaired",
@@ -89,13 +129,50 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    if options.signal:
+        _simulate_signals(options)
+    elif options.frame_length is not None:
+        raise ValueError("--frame-length needs --signal: the pilots set their own")
+    else:
+        _simulate_pilots(options)
+
+
+def _simulate_signals(options: argparse.Namespace) -> None:
+    from ..formats.geometry import load_array
+    from ..model.broadcast import Broadcast
+    from ..model.checks import positive_number, real_number
+    from ..model.scene import Path as Wave
+    from ..model.waveforms import as_signal
+
+    if options.pilots or options.path or options.pilot_rate:
+        raise ValueError("--signal takes the place of --pilots, --pilot-rate and --path")
+    frequency = positive_number("frequency", options.frequency)
+    rate = _SIGNALS_RATE if options.sample_rate is None else options.sample_rate
+    signals = [as_signal(kind, centre, width, rate) for kind, *_, centre, width in options.signal]
+    paths = [
+        Wave(k, azimuth, elevation, 10 ** (real_number("a signal's dB", decibels, -200, 200) / 20))
+        for k, (_, azimuth, elevation, decibels, *_) in enumerate(options.signal)
+    ]
+    scene = Broadcast(
+        load_array(options.array or _SIGNALS_ARRAY, recorded_frequency=frequency),
+        signals,
+        paths,
+        _SIGNALS_SNR if options.snr is None else options.snr,
+        _SIGNALS_LENGTH if options.frame_length is None else options.frame_length,
+        positive_number("sample_rate", rate) / frequency,
+    )
+    meta = _write(options, scene, _impairments(options, options.sync), frequency, rate)
+    flags = shlex.quote(str(meta)) + f" --bits {options.bits}".lower() * (options.bits != 1)
+    flags += f" --frame-length {scene.length}"
+    flags += " --channels 64" * any(signal.bandwidth < 1 for signal in signals)
+    print(f"Wrote {meta} and its data. Next:\n  gr_onebit estimate {flags}")
+
+
+def _simulate_pilots(options: argparse.Namespace) -> None:
     from ..formats.geometry import load_array
     from ..formats.pilot_files import load_pilots, own_rate
-    from ..formats.sigmf.writer import write_recording
     from ..model.checks import positive_number, real_number
     from ..model.delays import default_max_delay
-    from ..model.impairments import Impairments, Synthesis
-    from ..model.quantizer import Quantizer
     from ..model.scene import PAPER_PATHS, Scene
     from ..model.scene import Path as Wave
 
@@ -124,27 +201,8 @@ def run(options: argparse.Namespace) -> None:
     array = load_array(options.array or layout, recorded_frequency=frequency)
     scene = Scene(array, rows, paths, snr_db if options.snr is None else options.snr)
 
-    levels = {
-        name: typical * options.impaired
-        if getattr(options, name) is None
-        else getattr(options, name)
-        for name, (typical, *_) in _IMPAIRMENTS.items()
-    }
-    faults = Impairments(
-        sync,
-        options.fractional_delay or options.impaired,
-        dead_antenna=options.dead_antenna,
-        swapped=options.swap and tuple(options.swap),
-        **levels,
-    )
-    synthesis = Synthesis(scene, faults, options.frames, options.seed)
-    name = str(options.name or options.output or "simulated")
-    stem = Path(name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf"))
-    quantizer = Quantizer.for_power(options.bits, 1 + 10 ** (scene.snr_db / 10))
-    with progress(options.frames, " frames") as bar:
-        meta = write_recording(
-            stem, synthesis.chunks(bar.update), quantizer, scene, synthesis, frequency, rate
-        )
+    faults = _impairments(options, sync)
+    meta = _write(options, scene, faults, frequency, rate)
 
     flags = f"{shlex.quote(str(meta))} --pilots {shlex.quote(pilots)}"
     flags += f" --sync {sync}" * bool(sync) + f" --bits {options.bits}".lower() * (
@@ -160,3 +218,45 @@ def run(options: argparse.Namespace) -> None:
     if latest and (not sync or latest > default_max_delay(rows)):
         flags += f" --max-delay {math.floor(latest) + 1}"
     print(f"  gr_onebit estimate {flags}")
+
+
+def _impairments(options: argparse.Namespace, sync: str | None) -> Impairments:
+    from ..model.impairments import Impairments
+
+    levels = {
+        name: typical * options.impaired
+        if getattr(options, name) is None
+        else getattr(options, name)
+        for name, (typical, *_) in _IMPAIRMENTS.items()
+    }
+    if options.signal:
+        # Of --impaired, only the receivers' faults apply to signals.
+        levels["carrier_offset"] = options.carrier_offset or 0.0
+    return Impairments(
+        sync,
+        options.fractional_delay or (options.impaired and not options.signal),
+        dead_antenna=options.dead_antenna,
+        swapped=options.swap and tuple(options.swap),
+        **levels,
+    )
+
+
+def _write(
+    options: argparse.Namespace,
+    scene: Scene | Broadcast,
+    faults: Impairments,
+    frequency: float,
+    rate: float,
+) -> Path:
+    from ..formats.sigmf.writer import write_recording
+    from ..model.impairments import Synthesis
+    from ..model.quantizer import Quantizer
+
+    synthesis = Synthesis(scene, faults, options.frames, options.seed)
+    name = str(options.name or options.output or "simulated")
+    stem = Path(name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf"))
+    quantizer = Quantizer.for_power(options.bits, 1 + 10 ** (scene.snr_db / 10))
+    with progress(options.frames, " frames") as bar:
+        return write_recording(
+            stem, synthesis.chunks(bar.update), quantizer, scene, synthesis, frequency, rate
+        )

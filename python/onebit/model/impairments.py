@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from .broadcast import Broadcast
 from .checks import one_of, real_number, whole_number
 from .pilots import SYNC_MODES, delayed
 from .scene import Scene, complex_noise
@@ -34,11 +35,19 @@ class Impairments:
 class Synthesis:
     """Draws the impairments once, which is the truth, and then yields the samples."""
 
-    def __init__(self, scene: Scene, faults: Impairments, frames: int, seed: int) -> None:
+    def __init__(
+        self, scene: Scene | Broadcast, faults: Impairments, frames: int, seed: int
+    ) -> None:
         self._scene, self._faults = scene, faults
         self._frames = whole_number("frames", frames, 1, 10**9)
         self._rng = rng = np.random.default_rng(whole_number("seed", seed, 0))
-        antennas, (pilots, self._length) = len(scene.array), scene.pilots.shape
+        antennas = len(scene.array)
+        if isinstance(scene, Broadcast):
+            pilots, self._length = len(scene.signals), scene.length
+            if faults.sync or faults.fractional_delay or faults.carrier_offset:
+                raise ValueError("sync, fractional delays and carrier offsets need pilots")
+        else:
+            pilots, self._length = scene.pilots.shape
         one_of("sync", faults.sync, SYNC_MODES)
         real_number("noise_correlation", faults.noise_correlation, 0, 0.999)
         for antenna in (faults.dead_antenna, *(faults.swapped or ())):
@@ -77,13 +86,28 @@ class Synthesis:
         if faults.swapped:
             order[list(faults.swapped)] = faults.swapped[::-1]
         memory = rho * complex_noise(self._rng, (1, antennas))
-        for signal in self._signals(advance):
+        scene = self._scene
+        for signal in (
+            self._broadcast(scene, advance)
+            if isinstance(scene, Broadcast)
+            else self._signals(scene, advance)
+        ):
             white = complex_noise(self._rng, signal.shape)
             noise, memory = lfilter([np.sqrt(1 - rho**2)], [1, -rho], white, axis=0, zi=memory)
             yield (signal + noise + self.bias)[:, order]
 
-    def _signals(self, advance: Callable[[int], object]) -> Iterator[np.ndarray]:
-        scene, length, is_burst = self._scene, self._length, self._faults.sync == "burst"
+    def _broadcast(
+        self, scene: Broadcast, advance: Callable[[int], object]
+    ) -> Iterator[np.ndarray]:
+        waveforms, total = scene.start(self._rng), self._frames * self._length
+        size = max(_CHUNK_SAMPLES // len(scene.array), 1)
+        for first in range(0, total, size):
+            end = min(first + size, total)
+            yield scene.received(waveforms, end - first) * self.gains
+            advance(end // self._length - first // self._length)
+
+    def _signals(self, scene: Scene, advance: Callable[[int], object]) -> Iterator[np.ndarray]:
+        length, is_burst = self._length, self._faults.sync == "burst"
         waves = np.zeros((len(scene.paths), self.span), complex)
         for wave, path in zip(waves, scene.paths, strict=True):
             wave[:length] = scene.pilots[path.pilot]

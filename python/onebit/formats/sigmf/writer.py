@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from ...model.array import SPEED_OF_LIGHT
+from ...model.broadcast import Broadcast
 from ...model.impairments import Synthesis
 from ...model.quantizer import Quantizer
 from ...model.scene import Scene
 from ..files import for_json, replacing
-from ..geometry import SPEED_OF_LIGHT
 from .reader import schema_fault
 
 TRUTH_VERSION = "1.1.0"
+SIGNALS_VERSION = "1.2.0"  # adds `bandwidth` and `signal` to a path without a pilot
 
 
 def write_recording(
     stem: Path,
     chunks: Iterable[np.ndarray],
     quantizer: Quantizer,
-    scene: Scene,
+    scene: Scene | Broadcast,
     synthesis: Synthesis,
     frequency: float,
     sample_rate: float,
@@ -46,7 +48,11 @@ def write_recording(
 
 
 def _metadata(
-    quantizer: Quantizer, scene: Scene, synthesis: Synthesis, frequency: float, sample_rate: float
+    quantizer: Quantizer,
+    scene: Scene | Broadcast,
+    synthesis: Synthesis,
+    frequency: float,
+    sample_rate: float,
 ) -> dict[str, Any]:
     paths = [
         {
@@ -59,6 +65,14 @@ def _metadata(
         }
         for path, gain in zip(scene.paths, scene.gains, strict=True)
     ]
+    version = TRUTH_VERSION
+    if isinstance(scene, Broadcast):
+        version = SIGNALS_VERSION
+        for truth, path in zip(paths, scene.paths, strict=True):
+            sent = scene.signals[path.pilot]
+            truth.update(
+                pilot=-1, carrier_offset=sent.centre, bandwidth=sent.bandwidth, signal=sent.kind
+            )
     metres = scene.array.positions * SPEED_OF_LIGHT / frequency
     return {
         "global": {
@@ -69,7 +83,7 @@ def _metadata(
             "core:description": "Simulated by gr-onebit, in noise of unit power.",
             "core:extensions": [
                 {"name": "spatial", "version": "1.1.0", "optional": True},
-                {"name": "onebit", "version": TRUTH_VERSION, "optional": True},
+                {"name": "onebit", "version": version, "optional": True},
             ],
             "spatial:num_elements": len(scene.array),
             "spatial:channel_index": 0,
