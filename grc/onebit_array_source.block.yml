@@ -25,7 +25,7 @@ parameters:
     default: '0.5'
     hide: ${ 'part' if geometry in ('ula', 'ura') else 'all' }
 -   id: radius
-    label: Radius (wavelengths)
+    label: Radius
     dtype: raw
     default: 'None'
     hide: ${ 'none' if geometry == 'uca' else 'all' }
@@ -38,6 +38,7 @@ parameters:
     label: Pilots
     dtype: raw
     default: "'zc:16:8'"
+    hide: ${ 'none' if signals is None else 'all' }
 -   id: azimuth_deg
     label: Azimuths (deg)
     dtype: real_vector
@@ -104,6 +105,45 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if pilot_rate else 'part' }
+-   id: radius_unit
+    label: Radius Unit
+    dtype: enum
+    default: 'wavelengths'
+    options: ['wavelengths', 'metres']
+    option_labels: ['Wavelengths', 'Metres']
+    hide: ${ 'part' if geometry == 'uca' else 'all' }
+-   id: clockwise
+    label: Numbered
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['Anticlockwise', 'Clockwise']
+    hide: ${ 'all' if geometry != 'uca' else 'none' if clockwise else 'part' }
+-   id: signals
+    label: Signals
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if signals is not None else 'part' }
+-   id: centres
+    label: Centres
+    dtype: raw
+    default: '0.0'
+    hide: ${ 'all' if signals is None else 'none' }
+-   id: bandwidths
+    label: Bandwidths
+    dtype: raw
+    default: 'None'
+    hide: ${ 'all' if signals is None else 'none' }
+-   id: frequency
+    label: Frequency
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if frequency else 'part' }
+-   id: frame_length
+    label: Frame Length
+    dtype: int
+    default: '4096'
+    hide: ${ 'all' if signals is None else 'part' }
 
 outputs:
 -   label: out
@@ -119,7 +159,9 @@ asserts:
 - ${ antennas >= 2 }
 - ${ spacing > 0 }
 - ${ geometry != 'ura' or (rows > 0 and antennas % rows == 0) }
+- ${ geometry != 'uca' or radius_unit != 'metres' or frequency > 0 }
 - ${ step > 0 }
+- ${ frame_length > 0 }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
 - ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
@@ -133,7 +175,7 @@ templates:
         % elif geometry == 'ura':
             array=onebit.Array.ura((${antennas}) // (${rows}), ${rows}, ${spacing}),
         % elif geometry == 'uca':
-            array=onebit.Array.uca(${antennas}, ${radius}),
+            array=onebit.Array.uca(${antennas}, ${radius}, clockwise=${clockwise}, frequency=${frequency if radius_unit == 'metres' else None}),
         % else:
             array=${array},
         % endif
@@ -150,6 +192,11 @@ templates:
             delay=${delay},
             sample_rate=${sample_rate} or None,
             pilot_rate=${pilot_rate} or None,
+            signals=${signals},
+            centres=${centres},
+            bandwidths=${bandwidths},
+            frequency=${frequency} or None,
+            frame_length=${frame_length},
         )
     callbacks:
     - set_azimuth_deg(${azimuth_deg})
@@ -163,9 +210,16 @@ documentation: |-
 
     Array: a line along +Y, an upright panel, a horizontal circle, or Positions: a CSV, JSON or
     SigMF file name in quotes, or an onebit.Array. Antennas sets the port's width either way.
+    A radius in metres needs Frequency. A KrakenSDR's circle is numbered clockwise.
 
     Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
     'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
+
+    Signals: 'noise', 'fm' or 'tone', or a list of them, to send in place of the pilots. Paths with
+    the same number in Pilot of Each Path then carry the same signal, as an echo does.
+
+    Centres, Bandwidths: one value, or one per signal, in cycles a sample. With Sample Rate they
+    may be text such as '-200 kHz'. With Frequency too, each signal is steered at its own centre.
 
     Sample Rate, Pilot Rate: in Hz, or 0. 'wifi' and 'gps' pilots are made at Sample Rate, and
     others are resampled to it from Pilot Rate.

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..formats.files import PathLike
 from ..model.array import Array
-from ..model.checks import finite_array, whole_number
+from ..model.broadcast import Broadcast
+from ..model.checks import finite_array, positive_number, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
-from ..model.scene import PAPER_PATHS, Path, Scene
+from ..model.scene import PAPER_PATHS, Path, Scene, complex_noise
+from ..model.waveforms import as_signal
 from .runtime.base import WORK_DONE, Block
 from .runtime.messages import to_message
 from .runtime.ports import Ports, resolve_array, resolve_pilots
@@ -23,11 +25,12 @@ class array_source(Block):
     """Simulates frame after frame of what an array receives, in noise of unit power.
 
     The defaults give the paper's scene. `set_azimuth_deg`, `set_elevation_deg`, `set_delay` and
-    `set_snr_db` take effect at the start of a frame.
+    `set_snr_db` take effect at the start of a frame, or with `signals` at once.
 
     Output: the samples.
     Message output "truth", at the start and after each change: a dict of `pilot`, `azimuth_deg`,
     `elevation_deg`, `gain`, `num_paths`, `snr_db`, the `offset` from which it holds, and `delay`.
+    With `signals`, `pilot` is -1, and it also has `carrier_offset` and `bandwidth`.
 
     Args:
         array, pilots: objects, or what `load_array` and `load_pilots` take.
@@ -39,6 +42,12 @@ class array_source(Block):
         ports: "vector" or "streams".
         delay: in samples, for all paths or for each. It is cyclic, as the frames repeat.
         sample_rate, pilot_rate: as for `load_pilots`.
+        signals: "noise", "fm" or "tone", for all signals or for each, in place of the pilots.
+            `pilot_of_path` then numbers the signals, and the gains are 1 by default.
+        centres, bandwidths: likewise, in cycles a sample, or with `sample_rate` as text such as
+            "-200 kHz". By default noise fills the band, and FM takes a twentieth of it.
+        frequency: the tuned one in Hz. With `sample_rate`, it steers each signal at its own centre.
+        frame_length: with `signals`, the snapshots that `frames` counts.
     """
 
     def __init__(
@@ -58,8 +67,19 @@ class array_source(Block):
         delay: float | Sequence[float] = 0.0,
         sample_rate: float | None = None,
         pilot_rate: float | None = None,
+        signals: str | Sequence[str] | None = None,
+        centres: float | str | Sequence[float | str] = 0.0,
+        bandwidths: float | str | Sequence[float | str | None] | None = None,
+        frequency: float | None = None,
+        frame_length: int = 4096,
     ) -> None:
-        self._array = resolve_array(array)
+        self._array = resolve_array(array, frequency)
+        self._signals = None if signals is None else (signals, centres, bandwidths)
+        self._sample_rate, self._frame_length, self._span = sample_rate, frame_length, 0.0
+        if sample_rate is not None and frequency is not None:
+            self._span = positive_number("sample_rate", sample_rate) / positive_number(
+                "frequency", frequency
+            )
         self._pilots = resolve_pilots(pilots, sample_rate, pilot_rate)
         self._quantizer, self._ports = as_quantizer(quantizer), Ports(ports, len(self._array))
         self._rng = np.random.default_rng(whole_number("seed", seed, 0))
@@ -73,7 +93,9 @@ class array_source(Block):
             "delay": delay,
         }
         self._scene = self._build(**self._settings)
-        self._announced: Scene | None = None
+        self._announced: Scene | Broadcast | None = None
+        self._waveforms = self._scene.start(self._rng) if isinstance(self._scene, Broadcast) else []
+        self._snapshots_left = self._frames_left * frame_length
         self._unsent = np.zeros((0, len(self._array)), np.complex64)
         self._sent = 0  # the scheduler's own count starts afresh when a flowgraph restarts
         self._setting = threading.Lock()
@@ -94,6 +116,8 @@ class array_source(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         room, scene = min(map(len, outputs)), self._scene
+        if isinstance(scene, Broadcast):
+            return self._broadcast(scene, outputs, int(min(room, self._snapshots_left)))
         if not len(self._unsent):
             if not self._frames_left:
                 return WORK_DONE
@@ -108,11 +132,24 @@ class array_source(Block):
         self._sent += len(samples)
         return self._ports.write(outputs, samples)
 
+    def _broadcast(self, scene: Broadcast, outputs: list[np.ndarray], count: int) -> int:
+        if not count:
+            return WORK_DONE
+        if scene is not self._announced:
+            self._announce(scene)
+        noise = complex_noise(self._rng, (count, len(self._array)))
+        self._sent, self._snapshots_left = self._sent + count, self._snapshots_left - count
+        samples = (scene.received(self._waveforms, count) + noise).astype(np.complex64)
+        return self._ports.write(outputs, self._quantizer(samples))
+
     def _change(self, **changes: Any) -> None:
         """A bad value is logged and not raised, as that would take a GUI down."""
         with self._setting:
             try:
-                self._scene = self._build(**self._settings | changes)
+                scene = self._build(**self._settings | changes)
+                if isinstance(scene, Broadcast) and len(scene.signals) != len(self._waveforms):
+                    raise ValueError(f"the number of signals must stay {len(self._waveforms)}")
+                self._scene = scene
                 self._settings |= changes
             except ValueError as error:
                 self._log.error(f"the change is ignored: {error}")
@@ -125,10 +162,12 @@ class array_source(Block):
         pilot_of_path: Any,
         snr_db: float,
         delay: Any,
-    ) -> Scene:
+    ) -> Scene | Broadcast:
         azimuths = finite_array("azimuth_deg", azimuth_deg, float).ravel()
         count = len(azimuths)
-        if gains is None:
+        if gains is None and self._signals:
+            gains = 1.0
+        elif gains is None:
             gains = [*(path.gain for path in PAPER_PATHS), *[1.0] * count][:count]
         columns = (
             _per_path(
@@ -139,9 +178,25 @@ class array_source(Block):
             _per_path("gains", gains, count),
             _per_path("delay", delay, count),
         )
-        return Scene(self._array, self._pilots, [*map(Path, *columns)], snr_db)
+        paths = [*map(Path, *columns)]
+        if not self._signals:
+            return Scene(self._array, self._pilots, paths, snr_db)
+        count = max(columns[0], default=-1) + 1
+        signals = [
+            as_signal(kind, centre, bandwidth, self._sample_rate)
+            for kind, centre, bandwidth in zip(
+                *(
+                    _per_path(name, np.array(values, object), count, "signals")
+                    for name, values in zip(
+                        ("signals", "centres", "bandwidths"), self._signals, strict=True
+                    )
+                ),
+                strict=True,
+            )
+        ]
+        return Broadcast(self._array, signals, paths, snr_db, self._frame_length, self._span)
 
-    def _announce(self, scene: Scene) -> None:
+    def _announce(self, scene: Scene | Broadcast) -> None:
         self._announced = scene
         truth = {
             "pilot": np.array([path.pilot for path in scene.paths], int),
@@ -153,13 +208,18 @@ class array_source(Block):
             "offset": self._sent,
             "delay": np.array([path.delay for path in scene.paths], float),
         }
+        if isinstance(scene, Broadcast):
+            sent = [scene.signals[path.pilot] for path in scene.paths]
+            truth["pilot"] = np.full(len(sent), -1)
+            truth["carrier_offset"] = np.array([signal.centre for signal in sent], float)
+            truth["bandwidth"] = np.array([signal.bandwidth for signal in sent], float)
         self._publish(to_message(truth))
 
 
-def _per_path(name: str, values: Any, count: int) -> list[Any]:
+def _per_path(name: str, values: Any, count: int, of: str = "paths") -> list[Any]:
     listed = np.ravel(values).tolist()
     if len(listed) not in (1, count):
         raise ValueError(
-            f"{name} must have one value, or one for each of {count} paths, got {len(listed)}"
+            f"{name} must have one value, or one for each of {count} {of}, got {len(listed)}"
         )
     return listed * count if len(listed) == 1 else listed
