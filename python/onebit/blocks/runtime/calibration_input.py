@@ -32,5 +32,8 @@ def read_calibration(message: Any) -> Calibration | str:
     elif pmt.dict_has_key(message, pmt.intern("error")):
         raise CalibratorError(from_message(message, "error")["error"])
     else:
-        value = from_message(message, "gains")["gains"]
+        record = from_message(message, "gains", "delays", optional=["delays"])
+        if "delays" in record:
+            return Calibration(**record)
+        value = record["gains"]
     return value if isinstance(value, str) else Calibration(value)

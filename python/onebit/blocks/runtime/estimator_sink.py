@@ -1,9 +1,10 @@
 """The base of the blocks that publish an estimate for each frame of a stream.
 
-inputs -> Intake -> Overload -> framer -> Pace -> HeldFrames -> Helpers -> "estimates"
+inputs -> Intake -> Overload -> HeldPieces -> AlignedPieces -> framer -> Pace -> HeldFrames
+       -> Helpers -> "estimates"
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
@@ -15,16 +16,19 @@ from ...formats.files import PathLike
 from ...formats.results import as_record
 from ...model.array import Array
 from ...reception.pooling import FaultPool
-from ...reception.receiver import Reception
 from ...reception.stream_status import with_stream_status
+from ...result.estimate import Estimate
 from ...sync.frames import FixedFramer, Frame, GapFramer
+from .aligned_pieces import AlignedPieces
 from .base import Sink
 from .calibration_input import CalibratorError, read_calibration, resolve_calibration
 from .held_frames import HeldFrames
+from .held_pieces import HeldPieces
 from .helpers import Helpers, Result
 from .intake import Intake, Piece
 from .messages import to_message
 from .overload import Overload, Pace
+from .tunings import Tunings
 
 _Estimator = TypeVar("_Estimator")
 
@@ -45,6 +49,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         framer: cuts frames of `frame_length` snapshots. `frame_tag` needs a marked `FixedFramer`.
         backlog: with "drop", the frames' lengths that are kept for the framer.
         in_order: whether `receive` must see the frames in order, on one thread at a time.
+        tunings: to keep up to date. No frame straddles a change in them.
         ports ... overload: as for `doa_estimator`.
     """
 
@@ -56,8 +61,9 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         framer: GapFramer,
         frame_length: int,
         *,
-        backlog: int = LEAST_BACKLOG,
+        backlog: float = LEAST_BACKLOG,
         in_order: bool = False,
+        tunings: Tunings | None = None,
         ports: str = "vector",
         power_input: bool = False,
         calibration: Calibration | PathLike | None = None,
@@ -67,31 +73,43 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         max_rate: float = 0.0,
         overload: str = "wait",
     ) -> None:
-        self._intake = Intake(len(array), ports, power_input, frame_tag, sample_rate)
-        self._overload = Overload(overload, backlog * frame_length, self._cut_frames)
+        self._intake = Intake(len(array), ports, power_input, frame_tag, sample_rate, tunings)
+        self._overload = Overload(overload, round(backlog * frame_length), self._cut_frames)
         drops = self._overload.drops
         self._framer, self._frame_length = framer, frame_length
         self._pace = Pace(max_rate, sample_rate, drops)
         self._held_frames = HeldFrames(frame_length * len(array), drops, wait_for_calibration)
         self._helpers = Helpers(1 if in_order else 2, self._send)
         self._array, self._lacks_calibration = array, wait_for_calibration
-        self._build = partial(
-            build,
-            array=array if calibration is None else resolve_calibration(calibration).apply(array),
-        )
+        self._held_pieces, self._aligned = HeldPieces(), AlignedPieces()
+        self._holds_stale_frames = False
+        if calibration is not None:
+            calibration = resolve_calibration(calibration)
+            array, self._aligned.delays = calibration.apply(array), _delays_of(calibration)
+        self._build = partial(build, array=array)
         self._estimator, self._pool = self._build(), FaultPool()
         most_per_call = None if drops else self._held_frames.batch * frame_length
         super().__init__(name, self._intake.signature, most_per_call)
         self._publish = self.add_output("estimates")
         self.add_input("calibration", self._handle_calibration)
 
-    def receive(self, estimator: _Estimator, frames: list[Frame]) -> list[Reception]:
-        """Estimate these frames. Unless `in_order`, two threads may be here at once."""
+    def receive(
+        self, estimator: _Estimator, frames: list[Frame]
+    ) -> Sequence[tuple[int, int, Estimate]]:
+        """Each frame's number, offset and estimate. Unless `in_order`, two threads may be here."""
         raise NotImplementedError
 
+    def extras(self, frame: Frame, estimate: Estimate) -> dict[str, Any]:
+        """More keys for a frame's message."""
+        return {}
+
     def set_calibration(self, calibration: Calibration | PathLike) -> None:
-        """Use these gains, in place of any earlier calibration, from the next frame on."""
-        self._rebuild(array=resolve_calibration(calibration).apply(self._array))
+        """Use these gains and delays, in place of any earlier ones, from the next frame on."""
+        calibration = resolve_calibration(calibration)
+        self._rebuild(array=calibration.apply(self._array))
+        if (delays := _delays_of(calibration)) != self._aligned.delays:
+            self._aligned.delays = delays
+            self._holds_stale_frames = self._held_frames.awaits_calibration
         self._lacks_calibration = False
         self._held_frames.awaits_calibration = False
 
@@ -100,14 +118,18 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         self._overload.start()
 
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
+        self._intake.follow_tuning()
         tags = self.get_tags_in_window(0, first, end)
         marks = self._intake.marks(tags, self.nitems_read(0) + first) if tags else []
-        self._overload.put(self._intake.read(inputs, first, end, marks, self._overload.depth))
+        if depth := self._overload.depth:
+            depth += max(self._aligned.delays, default=0)  # which aligning uses up
+        self._overload.put(self._intake.read(inputs, first, end, marks, depth))
 
     def owes(self) -> bool:
         # In the order that frames travel, so that none slips past while the worker moves it on.
         return (
             self._overload.is_busy
+            or bool(self._held_pieces)
             or bool(self._held_frames)
             or self._helpers.is_busy
             or self._framer.is_waiting
@@ -119,6 +141,8 @@ class EstimatorSink(Sink, Generic[_Estimator]):
             self._held_frames.awaits_calibration = False
         if self._helpers.is_busy:
             self._helpers.deliver_oldest()
+        elif self._held_pieces:
+            self._cut_frames([])
         elif not self._overload.is_busy:
             self._estimate(self._framer.flush() if seconds > _PAUSE else [], 0)
 
@@ -138,16 +162,28 @@ class EstimatorSink(Sink, Generic[_Estimator]):
 
     def _cut_frames(self, pieces: list[Piece]) -> None:
         with self._keeping_errors():
-            frames = []
-            for piece in pieces:
-                for mark in piece.marks:
-                    cast(FixedFramer, self._framer).mark(mark)
-                for gap in piece.gaps:
-                    self._framer.mark_gap(gap)
+            if self._held_frames.awaits_calibration and not self._overload.drops:
+                lost = self._frames_of(self._held_pieces.hold(pieces))
+                self._pace.dropped += len(self._pace.due(lost))
+            else:
+                frames = self._frames_of(self._held_pieces.release(pieces))
+                self._estimate(frames, len(frames))
+
+    def _frames_of(self, pieces: list[Piece]) -> list[Frame]:
+        frames = []
+        for piece in (part for whole in pieces for part in self._aligned.push(whole)):
+            for mark in piece.marks:
+                cast(FixedFramer, self._framer).mark(mark)
+            for gap in piece.gaps:
+                self._framer.mark_gap(gap)
+            if len(piece.samples):
                 frames += self._framer.push(piece.samples, piece.power, piece.offset)
-            self._estimate(frames, len(frames))
+        return frames
 
     def _estimate(self, frames: list[Frame], arrived: int) -> None:
+        if self._holds_stale_frames:
+            self._holds_stale_frames = False
+            self._pace.dropped += self._held_frames.clear()
         lost = self._held_frames.add(self._pace.due(frames), arrived)
         self._pace.dropped += lost
         if batch := self._held_frames.release(arrived):
@@ -173,6 +209,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         messages = [
             to_message(
                 as_record(f.number, f.offset, revise(estimate), time_at(f.offset), dropped, f.gaps)
+                | self.extras(f, estimate)
             )
             for f, estimate in results
         ]
@@ -186,3 +223,8 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         except CalibratorError:
             self._held_frames.awaits_calibration = False
             raise
+
+
+def _delays_of(calibration: Calibration) -> tuple[int, ...]:
+    """None at all where there is nothing to undo."""
+    return tuple(np.ravel(calibration.delays).tolist()) if np.any(calibration.delays) else ()

@@ -4,7 +4,7 @@ from collections import deque
 
 from ...sync.frames import Frame
 
-_MOST_HELD_SAMPLES = 2**25
+MOST_HELD_SAMPLES = 2**25
 # One call estimates no more than this, so that stopping stays prompt.
 _SAMPLES_PER_CALL, _FRAMES_PER_CALL = 2**17, 64
 
@@ -20,7 +20,7 @@ class HeldFrames:
     def __init__(self, frame_samples: int, newest_only: bool, awaits_calibration: bool) -> None:
         self.awaits_calibration = awaits_calibration
         self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _FRAMES_PER_CALL)
-        self._capacity = max(_MOST_HELD_SAMPLES // frame_samples, 1)
+        self._capacity = max(MOST_HELD_SAMPLES // frame_samples, 1)
         self._newest_only = newest_only
         self._frames: deque[Frame] = deque()
 
@@ -33,6 +33,12 @@ class HeldFrames:
         lost = max(len(self) - (1 if self._newest_only else self._capacity + arrived), 0)
         for _ in range(lost):
             self._frames.popleft()
+        return lost
+
+    def clear(self) -> int:
+        """Lose every frame, and return how many."""
+        lost = len(self)
+        self._frames.clear()
         return lost
 
     def release(self, arrived: int) -> list[Frame]:

@@ -10,6 +10,7 @@ from ...sync.frames import Gap
 from .continuity import Continuity
 from .ports import Ports
 from .stream_tags import read_tags
+from .tunings import Tunings
 
 
 class Piece(NamedTuple):
@@ -25,7 +26,7 @@ class Piece(NamedTuple):
 class Intake:
     """Counts snapshots across restarts, finds the gaps, and keeps the stream's clock.
 
-    The arguments after `antennas` are those of `doa_estimator`.
+    The arguments after `antennas` are those of `doa_estimator`. It keeps `tunings` up to date.
     """
 
     def __init__(
@@ -35,12 +36,13 @@ class Intake:
         power_input: bool,
         frame_tag: str | None,
         sample_rate: float | None,
+        tunings: Tunings | None = None,
     ) -> None:
         self._ports, self._power_input = Ports(ports, antennas), power_input
         if not isinstance(frame_tag, str | None):
             raise ValueError(f"frame_tag must be a tag's key as a string, got {frame_tag!r}")
         self._frame_tag = frame_tag or None
-        self._offset = 0
+        self._offset, self._tunings = 0, tunings
         self._has_started = False
         self._gaps: list[Gap] = []
         self._continuity = Continuity(
@@ -64,7 +66,15 @@ class Intake:
         for offset, timing in timings.items():
             if gap := self._continuity.follow(offset, timing):
                 self._gaps.append(gap)
+            self.follow_tuning(offset, timing.frequency)
         return marks
+
+    def follow_tuning(self, offset: int | None = None, tagged: float | None = None) -> None:
+        """End the frame under way if the tuning changes here, by default at the next snapshot."""
+        offset = self._offset if offset is None else offset
+        if self._tunings and self._tunings.follow(offset, self.clock.sample_rate, tagged):
+            # Nothing is lost, and a gap that settles another is not counted.
+            self._gaps.append(Gap(offset, 0, settles=1))
 
     def read(
         self, inputs: list[np.ndarray], first: int, end: int, marks: list[int], depth: int | None

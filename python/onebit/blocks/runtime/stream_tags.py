@@ -26,6 +26,7 @@ class Timing:
     rate: float | None = None
     declares_gap: bool = False
     lost: int | None = None
+    frequency: float | None = None
 
 
 def read_tags(
@@ -45,6 +46,8 @@ def read_tags(
             marks.append(offset)
         if key == "rx_rate" and (rate := sum(_numbers(tag.value))):
             timings[offset].rate = float(rate)
+        elif key == "rx_freq" and (frequency := sum(_numbers(tag.value))):
+            timings[offset].frequency = float(frequency)
         elif key == "rx_time" and (parts := _numbers(tag.value)):
             # Summed as floats, a Unix time would be off by whole samples above 4 MS/s.
             seconds = sum(map(Fraction, parts), Fraction())
