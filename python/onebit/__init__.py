@@ -35,6 +35,7 @@ _BLOCKS = (
     "bearing_display",
     "calibrator",
     "capture_source",
+    "direction_finder",
     "doa_estimator",
     "estimate_logger",
     "pilot_source",
