@@ -27,6 +27,16 @@ parameters:
     default: 'strongest'
     options: ['strongest', 'direct']
     option_labels: ['Strongest', 'Direct']
+-   id: frequency
+    label: Near Frequency
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if frequency is not None else 'part' }
+-   id: tolerance
+    label: Tolerance
+    dtype: real
+    default: '0.0'
+    hide: ${ 'all' if frequency is None else 'part' }
 
 inputs:
 -   domain: message
@@ -37,7 +47,8 @@ outputs:
     dtype: float
 
 asserts:
-- ${ pilot >= 0 }
+- ${ pilot >= -1 }
+- ${ tolerance >= 0 }
 
 templates:
     imports: from gnuradio import onebit
@@ -47,11 +58,20 @@ templates:
             angle='${angle}',
             missing='${missing}',
             path='${path}',
+            frequency=${frequency},
+            tolerance=${tolerance},
         )
+    callbacks:
+    - set_frequency(${frequency})
 
 documentation: |-
     Gives one float per estimate: the angle in degrees of one of a pilot's paths, for the
     Time Sink, Number Sink or Compass.
+
+    Behind a Direction Finder, Pilot does not matter. It follows the strongest source, or the
+    emitter whose centre is nearest to Near Frequency, and no further from it than its own
+    bandwidth plus Tolerance. Both are in Hz. Near Frequency counts from the band's middle if the
+    finder knows no frequency, and both are cycles a sample if it knows no sample rate.
 
     When Missing: what a frame without that pilot gives.
 

@@ -18,7 +18,7 @@ class estimate_logger(Block):
     Args:
         path: the file, which is opened when the flowgraph starts.
         format: "json" for JSON Lines, or "csv"; by default the file's ending decides.
-        channel: keep the channel in JSON.
+        channel: keep the channel in JSON, or without pilots the spatial spectrum.
         append: add to the file, and do not replace it. A CSV file keeps the columns that it has.
     """
 
@@ -55,7 +55,10 @@ class estimate_logger(Block):
     def _write(self, message: Any) -> None:
         if not self.error:
             from_message(message, "frame", "gain")
+            record = from_message(message)
+            if not self._channel:
+                record.pop("spectrum_db", None)
             try:
-                self._writer.write(from_message(message))
+                self._writer.write(record)
             except OSError as error:
                 self._fail(error)
