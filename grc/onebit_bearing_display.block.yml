@@ -61,6 +61,9 @@ documentation: |-
     deviations; azimuth against time; and the SNR, fit and status. Boresight is up, as seen from
     above.
 
+    Behind a Direction Finder it adds the spatial spectrum to the dial, and in a band scan it
+    plots azimuth against frequency, with a colour for each part of the band.
+
     truth: connect the Array Source's, to see it beside the estimates.
 
     Only the newest estimate is kept between redraws.

@@ -13,6 +13,7 @@ class bearing_display(Block):
     """Shows bearings with their error bars, azimuth against time, SNR and status.
 
     Where delays are estimated, each pilot's direct path is solid and its echoes are hollow.
+    For `direction_finder` it adds the spatial spectrum, and in a scan azimuth against frequency.
 
     Message inputs "estimates" and, if there is one, "truth". Only the newest message is kept
     between redraws, so a fast estimator cannot swamp it. `qwidget()` is the widget to place.

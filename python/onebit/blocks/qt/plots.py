@@ -11,7 +11,11 @@ from PyQt5.QtGui import QColor, QPainter, QPalette, QPen, QPolygonF
 from ...evaluation.colours import pilot_colour
 
 # Error bars reach this many deviations each way.
-_BAR = 2.0
+BAR = 2.0
+# A band is cut into this many stretches, each with a colour. An odd count keeps 0 inside one.
+_BAND_COLOURS = 11
+# A spectrum with lower peaks than this, in dB, is not stretched to the rim.
+_LEAST_PEAK = 6.0
 
 
 class Reading(NamedTuple):
@@ -31,6 +35,29 @@ class Reading(NamedTuple):
     delay: np.ndarray = np.zeros(0)
     delay_std: np.ndarray = np.zeros(0)
     direct: np.ndarray = np.zeros(0, int)
+    gain: np.ndarray = np.zeros(0, complex)
+    carrier_offset: np.ndarray = np.zeros(0)
+    bandwidth: np.ndarray = np.zeros(0)
+    spectrum_db: np.ndarray = np.zeros(0)
+    sample_rate: float = 0.0
+    frequency: float = 0.0
+
+    @property
+    def has_emitters(self) -> bool:
+        """Whether there are paths, and they were found without pilots."""
+        keys = self.direct, self.gain, self.carrier_offset, self.bandwidth
+        return bool(np.any(self.pilot < 0)) and all(len(key) == len(self.pilot) for key in keys)
+
+    @property
+    def is_scan(self) -> bool:
+        return self.has_emitters and bool(np.any(self.bandwidth < 1))
+
+    @property
+    def colours(self) -> np.ndarray:
+        """Each path's place in the palette. An emitter keeps its own while others come and go."""
+        if not self.has_emitters:
+            return self.pilot
+        return np.floor((self.carrier_offset + 0.5) * _BAND_COLOURS).astype(int) * self.is_scan
 
     @property
     def has_delays(self) -> bool:
@@ -40,17 +67,19 @@ class Reading(NamedTuple):
 
     @property
     def is_echo(self) -> np.ndarray:
-        return self.direct == 0 if self.has_delays else np.zeros(len(self.pilot), bool)
+        is_known = self.has_delays or self.has_emitters
+        return self.direct == 0 if is_known else np.zeros(len(self.pilot), bool)
 
 
 class Truth(NamedTuple):
     pilot: np.ndarray
     azimuth_deg: np.ndarray
     elevation_deg: np.ndarray
+    carrier_offset: np.ndarray = np.zeros(0)
 
 
 def colour_of(pilot: int, opacity: float = 1.0) -> QColor:
-    colour = QColor(pilot_colour(pilot))
+    colour = QColor(pilot_colour(pilot) if pilot >= 0 else "#777777")
     colour.setAlphaF(opacity)
     return colour
 
@@ -138,8 +167,10 @@ def draw_dial(
     for elevation in (30, 60) if is_sky else ():
         canvas.path(dial.arc(-180, 180, _reach(elevation)), canvas.grid)
         canvas.label(dial.at(15, _reach(elevation)), f"{elevation}°")
+    if reading and len(reading.spectrum_db):
+        _draw_spectrum(canvas, dial, edge, reading.spectrum_db)
 
-    for pilot, azimuth, elevation in zip(*truth, strict=False) if truth else ():
+    for pilot, azimuth, elevation in zip(*truth[:3], strict=False) if truth else ():
         if is_sky:
             canvas.dots([dial.at(azimuth, _reach(elevation))], colour_of(pilot, 0.3), 20)
         else:
@@ -147,10 +178,10 @@ def draw_dial(
             corners = dial.at(azimuth - spread, reach), dial.at(azimuth + spread, reach)
             canvas.fill([dial.at(azimuth, 1), *corners], colour_of(pilot))
     for rank, path in enumerate(
-        zip(*reading[:5], reading.is_echo, strict=False) if reading else ()
+        zip(reading.colours, *reading[1:5], reading.is_echo, strict=False) if reading else ()
     ):
         pilot, azimuth, elevation, azimuth_std, elevation_std, is_echo = path
-        turn, rise = min(_BAR * azimuth_std, 180), _BAR * elevation_std
+        turn, rise = min(BAR * azimuth_std, 180), BAR * elevation_std
         if is_sky:
             tip, ends = _reach(elevation), (_reach(elevation - rise), _reach(elevation + rise))
             canvas.path([dial.at(azimuth, reach) for reach in ends], colour_of(pilot), 2)
@@ -167,6 +198,16 @@ def draw_dial(
         canvas.dots([dial.at(azimuth, tip)], colour_of(pilot), 10)
         if is_echo:
             canvas.dots([dial.at(azimuth, tip)], canvas.paper, 6)
+
+
+def _draw_spectrum(canvas: Canvas, dial: _Dial, edge: int, decibels: np.ndarray) -> None:
+    """Its lowest level is at a third of the radius, and its peak near the rim."""
+    azimuths = np.linspace(-180, 180, len(decibels) + 1)
+    reaches = 0.33 + 0.63 * np.r_[decibels, decibels[0]] / max(decibels.max(), _LEAST_PEAK)
+    shown = abs(azimuths) <= edge
+    outline = [*map(dial.at, azimuths[shown], reaches[shown])]
+    canvas.fill(outline + [dial.centre] * (edge < 180), colour_of(-1, 0.13))
+    canvas.path(outline, colour_of(-1, 0.7))
 
 
 def _reach(elevation: float) -> float:
@@ -203,17 +244,19 @@ def draw_history(
         canvas.path([at(age, -edge), at(age, edge)], canvas.grid)
         canvas.label(at(age, -edge) + QPointF(0, 0.8 * line), f"−{age:.3g} s" if age else "now")
 
+    has_emitters = False
     points: dict[int, list[QPointF]] = {}
     echoes: dict[int, list[QPointF]] = {}
     true_lines: dict[tuple[int, int], list[QPointF]] = {}
     for moment, reading, truth in history:
+        has_emitters |= bool(reading and reading.pilot[:1].tolist() == [-1])
         for pilot, azimuth, is_echo in (
-            zip(reading.pilot, reading.azimuth_deg, reading.is_echo, strict=False)
+            zip(reading.colours, reading.azimuth_deg, reading.is_echo, strict=False)
             if reading
             else ()
         ):
             (echoes if is_echo else points).setdefault(pilot, []).append(at(now - moment, azimuth))
-        for k, (pilot, azimuth, _) in enumerate(zip(*truth, strict=False) if truth else ()):
+        for k, (pilot, azimuth, _) in enumerate(zip(*truth[:3], strict=False) if truth else ()):
             true_lines.setdefault((k, pilot), []).append(at(now - moment, azimuth))
     for (_, pilot), true_line in true_lines.items():
         canvas.path(true_line, colour_of(pilot, 0.5), dashed=True)
@@ -221,4 +264,6 @@ def draw_history(
         canvas.dots(faint, colour_of(pilot, 0.35), 2.5)
     # Each pilot's dots are smaller than the last's, so that one does not hide another.
     for rank, pilot in enumerate(sorted(points)):
-        canvas.dots(points[pilot], colour_of(pilot), max(6 - 1.7 * rank, 2.5))
+        canvas.dots(
+            points[pilot], colour_of(pilot), 3 if has_emitters else max(6 - 1.7 * rank, 2.5)
+        )

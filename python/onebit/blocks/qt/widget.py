@@ -10,10 +10,11 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from ...formats.results import status_label
+from .band_plot import draw_band, frequency_text, frequency_unit
 from .plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
 
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
-_MOST_ROWS = 5
+_MOST_ROWS, _MOST_SCAN_ROWS = 5, 8
 _STALE = 3.0  # seconds
 
 
@@ -36,7 +37,7 @@ class BearingWidget(QWidget):
         self._is_auto, self._view = view == "auto", "half" if view == "auto" else view
         self._truth: Truth | None = None
         self._reading: Reading | None = None
-        self._heard = time.monotonic()
+        self._heard, self._shows_band = time.monotonic(), False
         self._history: deque[tuple[float, Reading | None, Truth | None]] = deque()
         line = self.fontMetrics().height()
         self.setMinimumSize(46 * line, 20 * line)
@@ -71,18 +72,31 @@ class BearingWidget(QWidget):
             area.setTop(area.top() + 1.6 * line)
             left = QRectF(area.left(), area.top(), 0.48 * area.width(), area.height())
             right = area.adjusted(0.5 * area.width(), 0, 0, 0)
-            table = QRectF(left if self._view == "half" else right)
-            table.setTop(area.bottom() - (_MOST_ROWS + 1) * line)
-            (left if self._view == "half" else right).setBottom(table.top() - line / 2)
+            above_table = left if self._view == "half" or self._shows_band else right
+            table = QRectF(above_table)
+            table.setTop(area.bottom() - (self._most_rows + 1) * line)
+            above_table.setBottom(table.top() - line / 2)
+            if self._shows_band and self._reading:
+                band = right.adjusted(0, 0, 0, -0.42 * right.height())
+                right.setTop(band.bottom() + line / 2)
+                draw_band(canvas, band, self._view, self._reading, self._truth)
             draw_dial(canvas, left, self._view, self._reading, self._truth)
             draw_history(canvas, right, self._view, self._span, self._history, time.monotonic())
             self._draw_table(canvas, table)
+
+    @property
+    def _most_rows(self) -> int:
+        return _MOST_SCAN_ROWS if self._shows_band else _MOST_ROWS
 
     def _refresh(self) -> None:
         (reading, truth), now = self._poll(), time.monotonic()
         self._truth = truth or self._truth
         if reading:
             self._reading, self._heard = _by_pilot(reading), now
+            if reading.is_scan and not self._shows_band:
+                self._shows_band = True
+                self.setMinimumHeight(34 * self.fontMetrics().height())
+                QTimer.singleShot(100, self._make_room)  # once the layout has taken that in
             if self._is_auto and reading.elevation_std_deg.any():
                 self._view = "sky"
             elif self._is_auto and self._view == "half" and any(abs(reading.azimuth_deg) > 90):
@@ -118,8 +132,10 @@ class BearingWidget(QWidget):
             return
         last = "elevation" if is_sky else "▼ truth" if truth else ""
         first = ("pilot", "delay") if reading.has_delays else ("path", "")
+        if reading.has_emitters:
+            first = (frequency_unit(reading)[1] if reading.is_scan else "source", "power")
         rows = [(canvas.faint, *first, "azimuth", last)]
-        for k, pilot in enumerate(reading.pilot[:_MOST_ROWS]):
+        for k, pilot in enumerate(reading.pilot[: self._most_rows]):
             azimuth, cell = reading.azimuth_deg[k], ""
             if is_sky:
                 cell = _with_error(reading.elevation_deg[k], reading.elevation_std_deg[k])
@@ -129,21 +145,30 @@ class BearingWidget(QWidget):
             is_echo = reading.is_echo[k]
             kind = "echo" if is_echo else "direct"
             name = f"{pilot} {kind}" if reading.has_delays else f"pilot {pilot}"
+            detail = f"{reading.delay[k]:.2f}" if reading.has_delays else ""
+            if reading.has_emitters:
+                name = (
+                    frequency_text(reading, reading.carrier_offset[k], 1)
+                    if reading.is_scan
+                    else kind
+                )
+                detail = f"{20 * np.log10(abs(reading.gain[k]) + 1e-30):.1f} dB"
             rows.append(
                 (
-                    colour_of(pilot),
+                    colour_of(reading.colours[k]),
                     f"{'○' if is_echo else '●'} {name}",
-                    f"{reading.delay[k]:.2f}" if reading.has_delays else "",
+                    detail,
                     _with_error(azimuth, reading.azimuth_std_deg[k]),
                     cell,
                 )
             )
-        if len(reading.pilot) > _MOST_ROWS:
-            rows[-1] = (canvas.faint, f"and {len(reading.pilot) - _MOST_ROWS + 1} more", "", "", "")
+        if (unlisted := len(reading.pilot) - self._most_rows) > 0:
+            rows[-1] = (canvas.faint, f"and {unlisted + 1} more", "", "", "")
         if not len(reading.pilot):
             rows.append((canvas.faint, "none", "", "", ""))
         # The columns' right edges, as shares of the width from the right.
-        azimuth_edge = (0.32 if is_sky else 0.2) if reading.has_delays else 0.38 if is_sky else 0.27
+        is_full = reading.has_delays or reading.has_emitters
+        azimuth_edge = (0.32 if is_sky else 0.2) if is_full else 0.38 if is_sky else 0.27
         edges = azimuth_edge + 0.35, azimuth_edge, 0
         for index, (colour, name, *cells) in enumerate(rows):
             row = QRectF(
@@ -157,10 +182,11 @@ class BearingWidget(QWidget):
 
 def _by_pilot(reading: Reading) -> Reading:
     """Paths of like strength would swap places at every redraw. Direct paths come first."""
-    order = np.lexsort((reading.azimuth_deg, reading.pilot, reading.is_echo))
+    places = reading.carrier_offset if reading.is_scan else reading.pilot
+    order = np.lexsort((reading.azimuth_deg, places, reading.is_echo))
     return Reading._make(
         np.take(values, order) if np.shape(values) == order.shape else values for values in reading
-    )
+    )._replace(spectrum_db=reading.spectrum_db)
 
 
 def _with_error(angle: float, deviation: float) -> str:
