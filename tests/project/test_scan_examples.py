@@ -1,0 +1,60 @@
+"""The examples without pilots, as grcc compiles them."""
+
+import json
+import os
+import shutil
+import sys
+
+import pytest
+import yaml
+from support.project import COMMAND, ROOT, run
+
+RUN_SCAN = """
+import json, band_scan
+from PyQt5 import QtWidgets
+
+app = QtWidgets.QApplication([])
+window = band_scan.band_scan()
+window.set_azimuth(-100)
+widget = window.display.qwidget()
+window.start()
+window.show()
+poll(lambda: app.processEvents() or widget._shows_band)
+window.stop()
+window.wait()
+assert not window.grab().isNull()
+reading = widget._reading
+hertz = reading.frequency + reading.sample_rate * reading.carrier_offset
+print(json.dumps([*zip(hertz, reading.azimuth_deg)]))
+"""
+
+
+def compiled(name, folder):
+    example = ROOT / "examples" / f"{name}.grc"
+    grcc = sys.executable, shutil.which("grcc")
+    run(*grcc, "-o", folder, example, GRC_BLOCKS_PATH=ROOT / "grc", HOME=folder)
+    return folder / f"{name}.py"
+
+
+def test_the_live_scan_shows_each_emitter_at_its_frequency(tmp_path):
+    compiled("band_scan", tmp_path)
+    path = f"{ROOT / 'tests'}:{os.environ.get('PYTHONPATH', '')}"
+    code = "from support.flowgraphs import poll" + RUN_SCAN
+    result = run(
+        sys.executable, "-c", code, cwd=tmp_path, QT_QPA_PLATFORM="offscreen", PYTHONPATH=path
+    )
+    found = json.loads(result.stdout.splitlines()[-1])
+    for offset, azimuth in {-220: -100, -130: 40, -45: 155, 40: -20, 135: 95, 230: -65}.items():
+        assert any(abs(f - 433.9e6 - 1e3 * offset) < 1e4 and abs(a - azimuth) < 3 for f, a in found)
+
+
+def test_the_recording_example_runs_on_what_its_comment_makes(tmp_path):
+    example = yaml.safe_load((ROOT / "examples" / "scan_capture.grc").read_text())
+    command = example["options"]["parameters"]["comment"].split("gr_onebit")[1]
+    run(*COMMAND, *command.split(), cwd=tmp_path)
+    run(sys.executable, compiled("scan_capture", tmp_path), cwd=tmp_path)
+    records = [*map(json.loads, (tmp_path / "estimates.jsonl").read_text().splitlines())]
+    assert len(records) == 6
+    for record in records:
+        assert sorted(record["azimuth_deg"][:2]) == pytest.approx([-60, 110], abs=2)
+        assert (record["sample_rate"], record["frequency"]) == (1e6, 2.4e9)
