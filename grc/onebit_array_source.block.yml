@@ -111,7 +111,7 @@ parameters:
     default: 'wavelengths'
     options: ['wavelengths', 'metres']
     option_labels: ['Wavelengths', 'Metres']
-    hide: ${ 'part' if geometry == 'uca' else 'all' }
+    hide: ${ 'none' if geometry == 'uca' else 'all' }
 -   id: clockwise
     label: Numbered
     dtype: bool
