@@ -9,15 +9,15 @@ import numpy as np
 from .covariance import write_matrix
 from .emitters import Emitter, coherence, correction_error, find_stretches, is_product, pair_power
 from .solver import Solution, Solver
-from .source_search import Search
 from .spectra import Spectra
+from .workspace import CENTRE, POWER, WIDTH, Search
 
 # Two stretches hold one emitter if their waves match this well, and one is this much the weaker
 # and lies within the other's width of it: a skirt, or a line of its spectrum.
 _SAME_WAVE, _SKIRT = 0.9, 0.05
 
 
-class Found(NamedTuple):
+class _Found(NamedTuple):
     """The sources of one stretch. Their powers are shares of the whole band's."""
 
     solution: Solution
@@ -28,15 +28,15 @@ class Found(NamedTuple):
 Steering = Callable[[float], tuple[Solver, float]]
 
 
-def listen(spectra: Spectra, shares: np.ndarray, steering: Steering) -> Found:
+def listen(spectra: Spectra, shares: np.ndarray, steering: Steering) -> Solution:
     """The sources in one band, which takes these shares of the channels."""
     channels = np.flatnonzero(shares)
-    return _solve(spectra, channels, shares[channels], steering, correction_error(spectra))
+    return _solve(spectra, channels, shares[channels], steering, correction_error(spectra)).solution
 
 
 def scan(
     spectra: Spectra, allowed: np.ndarray, false_alarm: float, steering: Steering
-) -> list[Found]:
+) -> list[Solution]:
     antennas, error, found = spectra.live.sum(), correction_error(spectra), []
     for channels in find_stretches(spectra, allowed, false_alarm, error):
         # A channel counts in full once its signal is above its noise, and in proportion below.
@@ -55,8 +55,8 @@ def scan(
         is_ghost = spectra.distortion > 0 and is_product(emitter, is_clean, kept, 1 / len(allowed))
         if not (is_ghost or any(_is_skirt(emitter, other, 1 / len(allowed)) for other in kept)):
             kept.append(emitter)
-    found = [_only(f, [any(e is k for k in kept) for e in f.emitters]) for f in found]
-    return [f for f in found if f.emitters]
+    shown = [(f.solution, [any(e is k for k in kept) for e in f.emitters]) for f in found]
+    return [replace(s, table=s.table[:, is_kept]) for s, is_kept in shown if any(is_kept)]
 
 
 def _is_skirt(emitter: Emitter, stronger: Emitter, resolution: float) -> bool:
@@ -68,33 +68,24 @@ def _is_skirt(emitter: Emitter, stronger: Emitter, resolution: float) -> bool:
     return is_near and abs(np.vdot(emitter.wave, stronger.wave)) ** 2 > _SAME_WAVE
 
 
-def _only(found: Found, kept: list[bool]) -> Found:
-    old = found.solution
-    solution = replace(
-        old,
-        angles=old.angles[:, kept],
-        power=old.power[kept],
-        direct=old.direct[kept],
-        waves=old.waves[kept],
-    )
-    return Found(solution, [e for e, is_kept in zip(found.emitters, kept, strict=True) if is_kept])
-
-
 def _solve(
     spectra: Spectra, channels: np.ndarray, weights: np.ndarray, steering: Steering, error: float
-) -> Found:
+) -> _Found:
     count = len(spectra.matrix)
     # Unwrapped, for a stretch that runs over the band's edge.
     frequencies = spectra.frequencies[channels[0]] + (channels - channels[0]) % count / count
     matrices = spectra.matrix[channels]
     levels = np.maximum(matrices.trace(axis1=1, axis2=2).real, 1e-12) * weights
     solver, ratio = steering(_wrapped(np.average(frequencies, weights=levels)))
-    with solver.workspace() as work:
-        sizes = _load(spectra, channels, weights, error, work)
-        solution = solver.solve(work, ratio)
+    work = solver.borrow()
+    sizes = _load(spectra, channels, weights, error, work)
+    solution = solver.solve(work, ratio)
+    solver.give_back(work)
 
     # Each source's power in each channel, by least squares off the diagonal.
-    waves = solution.waves * sizes * spectra.live
+    waves = (
+        (solution.waves[::2] + 1j * solution.waves[1::2])[:, : len(sizes)] * sizes * spectra.live
+    )
     first, second = np.tril_indices(len(sizes), -1)
     shapes = waves[:, first] * waves[:, second].conj()
     gram = (shapes.conj() @ shapes.T).real
@@ -107,10 +98,8 @@ def _solve(
         _describe(frequencies, np.maximum(profile, 1e-30), wave, count)._replace(heard=heard)
         for profile, wave in zip(profiles, waves, strict=True)
     ]
-    noise = solution.noise * np.mean(sizes[spectra.live] ** 2)
-    return Found(
-        replace(solution, power=np.array([e.power for e in emitters]), noise=noise), emitters
-    )
+    solution.table[[CENTRE, WIDTH, POWER]] = np.reshape([e[:3] for e in emitters], (-1, 3)).T
+    return _Found(solution, emitters)
 
 
 def _load(

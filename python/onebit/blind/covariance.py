@@ -34,7 +34,7 @@ class Covariance(NamedTuple):
 
 def as_matrix(planes: np.ndarray) -> np.ndarray:
     antennas = len(planes) // 2
-    return (planes[::2, :antennas] + 1j * planes[1::2, :antennas]).T
+    return planes.T[:antennas].copy().view(complex)
 
 
 def write_matrix(matrix: np.ndarray, planes: np.ndarray) -> None:

@@ -67,7 +67,7 @@ def correction_error(spectra: Spectra) -> float:
 def find_stretches(
     spectra: Spectra, allowed: np.ndarray, false_alarm: float, error: float
 ) -> list[np.ndarray]:
-    """The channels of each stretch that is more coherent than noise and the correction's `error`."""
+    """The channels of each stretch that is more coherent than noise or `error` would make it."""
     antennas = int(spectra.live.sum())
     pairs, free, stretches = antennas * (antennas - 1) // 2, allowed.copy(), []
     for size in (size for size in _GROUPS if size == 1 or size <= allowed.sum() // 2):

@@ -14,15 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aperture.fitted_direction import direction_of
-from ..aperture.manifold import Manifold, differentiate, steer, tangents
+from ..aperture.manifold import Manifold, steer
 from ..numerics.compiler import inline, kernel
-from ..numerics.lanes import aligned_zeros, padded
+from ..numerics.lanes import LANES, aligned_zeros, load, padded, store, zero
 from ..numerics.linear import (
     accumulate,
     clear,
     dot,
     entry,
-    inner,
     multiply,
     power_of,
     put,
@@ -33,8 +32,6 @@ from .intermodulation import write_product
 from .sources import AMPLITUDE, MOST_PRODUCTS, PHASE, SCALE, Sources
 from .weights import Weights, add_outer, apply_matrix, trace_of_product, whiten_matrix
 
-_HELD = 1e7
-
 
 class Equations(NamedTuple):
     waves: np.ndarray  # planes, per source: S G a; then two per product
@@ -43,6 +40,8 @@ class Equations(NamedTuple):
     misfit: np.ndarray  # the measured covariance less the model's, whitened
     left: np.ndarray  # planes, per term: x, whitened
     right: np.ndarray  # and y
+    across: np.ndarray  # both again as planes along the terms: x and y of each antenna in turn
+    information: np.ndarray  # one row: between a term and each of the others
     parameter: np.ndarray  # that each term belongs to
     counts: np.ndarray  # of the terms and the parameters
     spare: np.ndarray  # planes, four rows
@@ -62,6 +61,8 @@ def new_equations(manifold: Manifold, capacity: int) -> Equations:
     return Equations._make(
         [
             *(aligned_zeros(2 * count, width) for count in rows),
+            aligned_zeros(4 * antennas, padded(terms)),
+            aligned_zeros(1, padded(terms)),
             np.zeros(terms, np.int64),
             np.zeros(2, np.int64),
             aligned_zeros(8, width),
@@ -186,186 +187,35 @@ def add_term(
     apply_matrix(weights.whitener, x, i, equations.left, term)
     put(equations.left, term, factor, equations.left, term)
     apply_matrix(weights.whitener, y, j, equations.right, term)
+    for m in range(len(equations.across) // 4):
+        set_entry(equations.across, 2 * m, term, entry(equations.left, term, m))
+        set_entry(equations.across, 2 * m + 1, term, entry(equations.right, term, m))
     equations.parameter[term], equations.counts[0] = parameter, term + 1
 
 
 @kernel
-def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: Equations) -> None:
-    """After `predict`: the Hessian and the slope, at the model's dispersion."""
-    state, hessian, slope = model.state[0], equations.hessian, equations.slope
-    size = first_source(manifold, model) + state.count * (1 + manifold.freedom) + 2 * state.echoes
-    equations.counts[0], equations.counts[1] = 0, size
-    for i in range(size):
-        # A weak prior keeps what the data do not fix from wandering.
-        equations.precision[i], slope[i] = 1.0, 0.0
-    _differentiate_antennas(manifold, weights, model, equations)
-    _differentiate_sources(manifold, weights, model, equations)
-    _differentiate_products(manifold, weights, model, equations)
-
-    for i in range(size):
-        for j in range(i + 1):
-            hessian[i, j] = equations.precision[i] * (i == j)
-    _hold_mean_sizes(weights, model, manifold.antennas, hessian)
-    precision = weights.facts[0].precision / state.dispersion
-    for term in range(equations.counts[0]):
-        i = equations.parameter[term]
-        slope[i] += precision * term_slope(equations, equations.misfit, term)
-        for other in range(term + 1):
-            j = equations.parameter[other]
-            times = 2 if i == j and other != term else 1
-            hessian[max(i, j), min(i, j)] += (
-                times * precision * term_information(equations, term, other)
-            )
-
-
-@kernel
-def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: np.ndarray) -> None:
-    """The antennas' common size would trade against every power, and hide how sure those are."""
-    for row in range(min(antenna_rows(model), PHASE)):
-        first = 1 + row * antennas
-        for m in range(antennas):
-            for n in range(m + 1):
-                is_live = weights.whitener[2 * m, m] * weights.whitener[2 * n, n] != 0
-                hessian[first + m, first + n] += _HELD * is_live
-
-
-@inline
-def term_information(equations: Equations, term: int, other: int) -> float:
-    x, y = equations.left, equations.right
-    crossed = inner(y, term, x, other) * inner(y, other, x, term)
-    return 2 * (crossed + inner(y, term, y, other) * inner(x, other, x, term)).real
+def write_information(equations: Equations, term: int) -> None:
+    """With each term (u, v) up to it: 2 Re(y^H u v^H x + y^H v u^H x)."""
+    across = equations.across
+    for other in range(0, term + 1, LANES):
+        yu_re = yu_im = vx_re = vx_im = yv_re = yv_im = ux_re = ux_im = zero(across)
+        for row in range(0, len(across), 4):
+            x, y = entry(across, row // 2, term), entry(across, row // 2 + 1, term)
+            u_re, u_im = load(across, row, other), load(across, row + 1, other)
+            v_re, v_im = load(across, row + 2, other), load(across, row + 3, other)
+            yu_re += y.real * u_re + y.imag * u_im
+            yu_im += y.real * u_im - y.imag * u_re
+            yv_re += y.real * v_re + y.imag * v_im
+            yv_im += y.real * v_im - y.imag * v_re
+            vx_re += x.real * v_re + x.imag * v_im
+            vx_im += x.imag * v_re - x.real * v_im
+            ux_re += x.real * u_re + x.imag * u_im
+            ux_im += x.imag * u_re - x.real * u_im
+        total = yu_re * vx_re - yu_im * vx_im + yv_re * ux_re - yv_im * ux_im
+        store(equations.information, 0, other, total * 2.0)
 
 
 @kernel
 def term_slope(equations: Equations, matrix: np.ndarray, term: int) -> float:
     apply_matrix(matrix, equations.left, term, equations.spare, 3)
     return 2 * dot(equations.right, term, equations.spare, 3)
-
-
-@kernel
-def _differentiate_antennas(
-    manifold: Manifold, weights: Weights, model: Sources, equations: Equations
-) -> None:
-    spare, count = equations.spare, manifold.antennas
-    for m in range(count):
-        clear(spare)
-        spare[0, m], own = 1.0, math.exp(2 * model.antennas[SCALE, m])
-        add_term(weights, equations, 0, complex(own / 2), spare, 0, spare, 0)
-        put(spare, 1, 1 + 0j, equations.signal, m)
-        spare[2, m] += model.state[0].noise * own
-        add_term(weights, equations, 1 + m, 1 + 0j, spare, 0, spare, 1)
-        for row in range(antenna_rows(model)):
-            parameter = 1 + row * count + m
-            if row != SCALE:
-                _differentiate_gain(model, equations, m, row)
-                add_term(
-                    weights,
-                    equations,
-                    parameter,
-                    1j if row == PHASE else 1 + 0j,
-                    spare,
-                    0,
-                    spare,
-                    1,
-                )
-            equations.precision[parameter] = 1 / prior_variance(model, row)
-            equations.slope[parameter] = -model.antennas[row, m] / prior_variance(model, row)
-
-
-@kernel
-def _differentiate_gain(model: Sources, equations: Equations, antenna: int, row: int) -> None:
-    """Write what moves with an antenna's gain. A product turns by the sum of its exponents."""
-    state, waves = model.state[0], equations.waves
-    put(equations.spare, 1, 1 + 0j, equations.signal, antenna)
-    for k in range(state.products if row == PHASE else 0):
-        product = model.products[k]
-        for side in range(2 if product.even else 1):
-            index, turns = state.count + 2 * k + side, product.odd + product.even * (1 - 2 * side)
-            factor = (turns - 1) * product.power * entry(waves, index, antenna).conjugate()
-            accumulate(equations.spare, 1, factor, waves, index)
-
-
-@kernel
-def _differentiate_sources(
-    manifold: Manifold, weights: Weights, model: Sources, equations: Equations
-) -> None:
-    state, waves, spare, parameter = (
-        model.state[0],
-        equations.waves,
-        equations.spare,
-        first_source(manifold, model),
-    )
-    for k in range(state.count):
-        add_term(weights, equations, parameter, 0.5 + 0j, waves, k, waves, k)
-        # Row 0 is this source's wave, and row 1 all that it is multiplied with.
-        put(spare, 0, 1 + 0j, waves, k)
-        put(spare, 1, complex(model.sources[k].power), waves, k)
-        for index in range(state.echoes):
-            echo = model.echoes[index]
-            if k == echo.first:
-                accumulate(spare, 1, echo.value.conjugate(), waves, echo.second)
-            elif k == echo.second:
-                accumulate(spare, 1, echo.value, waves, echo.first)
-        for way in range(manifold.freedom):
-            differentiate(
-                manifold,
-                tangents(manifold, direction_of(model.sources[k]))[way],
-                1 + 0j,
-                spare,
-                0,
-                2,
-            )
-            add_term(weights, equations, parameter + 1 + way, 1 + 0j, spare, 2, spare, 1)
-        parameter += 1 + manifold.freedom
-    for index in range(2 * state.echoes):
-        echo = model.echoes[index // 2]
-        add_term(
-            weights,
-            equations,
-            parameter + index,
-            1j if index % 2 else 1 + 0j,
-            waves,
-            echo.first,
-            waves,
-            echo.second,
-        )
-
-
-@kernel
-def _differentiate_products(
-    manifold: Manifold, weights: Weights, model: Sources, equations: Equations
-) -> None:
-    """A product turns with its sources, by its exponents."""
-    state, waves, spare, first = (
-        model.state[0],
-        equations.waves,
-        equations.spare,
-        first_source(manifold, model),
-    )
-    for k in range(state.products):
-        product, parameter = model.products[k], first - state.products + k
-        equations.precision[parameter], equations.slope[parameter] = (
-            1 / product.variance,
-            -product.power / product.variance,
-        )
-        for side in range(2 if product.even else 1):
-            row = state.count + 2 * k + side
-            add_term(weights, equations, parameter, 0.5 + 0j, waves, row, waves, row)
-            put(spare, 0, 1 + 0j, waves, row)
-            for source, exponent in (
-                (product.source, product.odd),
-                (product.other, product.even * (1 - 2 * side)),
-            ):
-                for way in range(manifold.freedom if exponent * product.power != 0 else 0):
-                    tangent = tangents(manifold, direction_of(model.sources[source]))[way]
-                    differentiate(manifold, tangent, complex(exponent * product.power), spare, 0, 2)
-                    add_term(
-                        weights,
-                        equations,
-                        first + source * (1 + manifold.freedom) + 1 + way,
-                        1 + 0j,
-                        spare,
-                        2,
-                        spare,
-                        0,
-                    )

@@ -15,15 +15,14 @@ from ..model.array import Array, as_array
 from ..model.checks import as_power, positive_number, real_number, whole_number
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
-from .band_scan import Found, listen, scan
+from .band_scan import listen, scan
 from .correlator import Sums, new_sums
-from .covariance import as_matrix, undo_quantizer
-from .emitters import Emitter
+from .covariance import as_matrix, new_covariance, undo_quantizer
 from .integration import Integration
 from .lags import LagSums
 from .law import new_laws
 from .report import as_estimate, unusable
-from .solver import Solver
+from .solver import Solution, Solver
 from .spectra import LAGS_PER_CHANNEL, channel_spectra
 
 MAX_ANTENNAS = 256
@@ -103,13 +102,13 @@ class DirectionFinder:
             )
         self._channels, self._lags = channels, LAGS_PER_CHANNEL * channels * (channels > 1)
         self._used = array.gains != 0
+        self._used_streams, self._antennas_used = self._used.repeat(2), int(self._used.sum())
 
         self._solvers: dict[int, Solver] = {}
         manifold = self._steering(0.0)[0].manifold
         warn_of_grating_lobes(manifold.lobes, manifold.radius)
-        with self._solvers[0].workspace() as work:
-            example = new_sums(1, 1), 0, new_laws(1), np.zeros((2, 2)), work.problem.covariance
-            self._undo_quantizer = undo_quantizer.compile(*example)
+        example = new_sums(1, 1), 0, new_laws(1), np.zeros((2, 2)), new_covariance(1)
+        self._undo_quantizer = undo_quantizer.compile(*example)
         self.estimate(np.exp(1j * np.outer(np.arange(4), np.ones(len(array)))))
 
     @property
@@ -164,7 +163,7 @@ class DirectionFinder:
 
     def _conclude(self, integration: Integration, power: float = 0.0) -> Estimate:
         sums, bits = integration.sums, self._quantizer.bits or 0
-        size, is_absolute = sums.sizes[self._used.repeat(2)].sum(), bits != 1 or power > 0
+        size, is_absolute = sum(sums.sizes[self._used_streams].tolist()), bits != 1 or power > 0
         if not (0 < size < np.inf and 0 <= power < np.inf):
             return unusable("all_zero" if size == 0 else "nan", len(self._used), is_absolute)
         found, live, covariance, level = (
@@ -172,38 +171,29 @@ class DirectionFinder:
         )
         if covariance is None:
             return unusable("constant", len(self._used), is_absolute)
-        stuck = np.flatnonzero(self._used & ~live)
-        estimate = as_estimate(found, power if bits == 1 else level, covariance)
-        if len(stuck):
-            return replace(estimate, status="bad_antenna", fault="dead", bad_antenna=int(stuck[0]))
+        estimate = as_estimate(found, not self._lags, power if bits == 1 else level, covariance)
+        if np.count_nonzero(live) < self._antennas_used:
+            stuck = int(np.argmax(self._used & ~live))
+            return replace(estimate, status="bad_antenna", fault="dead", bad_antenna=stuck)
         return estimate
 
-    def _in_whole(self, sums: Sums) -> tuple[list[Found], np.ndarray, np.ndarray | None, float]:
+    def _in_whole(self, sums: Sums) -> tuple[list[Solution], np.ndarray, np.ndarray | None, float]:
         """The sources, the antennas that change, their covariance, and their power."""
         solver, bits, antennas = self._solvers[0], self._quantizer.bits or 0, len(self._used)
-        with solver.workspace() as work:
-            covariance = work.problem.covariance
-            covariance.live[:] = self._used
-            level = self._undo_quantizer(
-                sums, bits, new_laws(antennas), np.empty((2, 2 * antennas)), covariance
-            )
-            live = covariance.live.copy()
-            if live.sum() < 2:
-                return [], live, None, 0.0
-            matrix = as_matrix(covariance.matrix)
-            solution = solver.solve(work)
-        emitters = [
-            Emitter(0.0, 1.0, power, wave)
-            for power, wave in zip(solution.power, solution.waves, strict=True)
-        ]
-        return (
-            [Found(solution, emitters)],
-            live,
-            matrix,
-            level * (self._quantizer.step**2 if bits else 1),
-        )
+        work = solver.borrow()
+        covariance = work.problem.covariance
+        covariance.live[:] = self._used
+        room = new_laws(antennas), np.empty((2, 2 * antennas))
+        level = self._undo_quantizer(sums, bits, *room, covariance)
+        live, matrix = covariance.live.copy(), as_matrix(covariance.matrix)
+        solutions = [solver.solve(work)] if np.count_nonzero(live) >= 2 else []
+        solver.give_back(work)
+        level *= self._quantizer.step**2 if bits else 1
+        return solutions, live, matrix if solutions else None, level
 
-    def _in_band(self, sums: LagSums) -> tuple[list[Found], np.ndarray, np.ndarray | None, float]:
+    def _in_band(
+        self, sums: LagSums
+    ) -> tuple[list[Solution], np.ndarray, np.ndarray | None, float]:
         spectra = channel_spectra(sums, self._quantizer.bits or 0, self._used)
         if spectra is None:
             return [], self._used, None, 0.0

@@ -11,13 +11,14 @@ from ..aperture.search import LONGEST_STEP
 from ..numerics.compiler import kernel
 from ..numerics.linear import cholesky, solve
 from .covariance import Covariance
-from .equations import Equations, antenna_rows, first_source, linearise, predict
+from .derivatives import linearise
+from .equations import Equations, antenna_rows, first_source, predict
 from .sources import Sources, assign
 from .weights import Weights
 
 _MOST_STEPS, _MOST_RETREATS, _RETREAT = 30, 6, 0.35
-# In log-likelihood.
-_CONVERGED = 0.01
+# In log-likelihood; and for a start that will be fitted again.
+_CONVERGED, _ROUGH = 0.01, 1.5
 # -log of the prior odds that an array has a steady misfit, of whatever size.
 _MISFIT_PRICE = 2.5
 # On five antennas such a misfit may be this share of the correlations. More antennas may have more,
@@ -44,6 +45,12 @@ class Problem(NamedTuple):
 @kernel
 def fit(problem: Problem, model: Sources) -> None:
     """Move a model to the nearest best fit, and set its evidence and the equations."""
+    fit_within(problem, model, _ROUGH if problem.weights.facts[0].is_even else _CONVERGED)
+
+
+@kernel
+def fit_within(problem: Problem, model: Sources, tolerance: float) -> float:
+    """Stop once a step promises no more than the tolerance. Return that promise."""
     equations, state = problem.equations, model.state[0]
     penalty, is_stuck = _predict(problem, model), False
     for steps in range(_MOST_STEPS + 1):
@@ -56,7 +63,7 @@ def fit(problem: Problem, model: Sources) -> None:
         solve(equations.hessian, size, equations.step)
         for i in range(size):
             promise += equations.step[i] * equations.slope[i] / 2
-        if not promise > _CONVERGED or is_stuck or steps == _MOST_STEPS:
+        if not promise > tolerance or is_stuck or steps == _MOST_STEPS:
             break
 
         assign(model, problem.origin)
@@ -76,6 +83,7 @@ def fit(problem: Problem, model: Sources) -> None:
     )
     if not abs(state.evidence) < math.inf:
         state.evidence = -math.inf
+    return promise
 
 
 @kernel

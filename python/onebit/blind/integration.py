@@ -1,5 +1,6 @@
 """One frame's correlations, summed as its samples come, in a memory of fixed size."""
 
+import threading
 from collections.abc import Callable
 from functools import cache
 
@@ -7,16 +8,19 @@ import numpy as np
 
 from ..model.checks import complex_samples
 from ..model.quantizer import Quantizer
-from .correlator import correlate, new_scratch, new_sums
+from .correlator import Scratch, correlate, new_scratch, new_sums
 from .lags import LagSums
 
 # Samples of another type are converted this many at a time.
 _SAMPLES_AT_ONCE = 2**18
+_THREAD = threading.local()
 
 
 class Integration:
-    """Attributes:
-    left: the snapshots that it still needs.
+    """It takes a frame of a known length in pieces of any length.
+
+    Attributes:
+        left: the snapshots that it still needs.
     """
 
     def __init__(self, length: int, lags: int, quantizer: Quantizer, used: np.ndarray) -> None:
@@ -35,7 +39,7 @@ class Integration:
             if isinstance(self.sums, LagSums):
                 self.sums.push(piece)
             else:
-                parts, scratch = piece.view(np.float32).ravel(), new_scratch(piece.shape[1])
+                parts, scratch = piece.view(np.float32).ravel(), _scratch(piece.shape[1])
                 _correlate()(
                     parts,
                     self._length - self.left,
@@ -46,6 +50,12 @@ class Integration:
                     scratch,
                 )
             self.left -= len(piece)
+
+
+def _scratch(antennas: int) -> Scratch:
+    """Each thread's own, which is kept because making it takes as long as a short frame."""
+    kept, key = vars(_THREAD), str(antennas)
+    return kept.get(key) or kept.setdefault(key, new_scratch(antennas))
 
 
 @cache

@@ -21,6 +21,8 @@ _PRODUCTS = np.array(
         (-1, 2, 0.5), (3, 2, 1.0), (1, 4, 0.2), (-5, 2, 0.5), (-3, 4, 1.0), (-1, 6, 0.1),
     ]
 )  # fmt: skip
+# Several products can add up to one ghost.
+_GHOST_FACTOR = 3.0
 _SIGN_DISTORTION = math.pi / 2 - 1
 
 
@@ -41,6 +43,17 @@ def list_products(model: Sources, distortion: float, least: float, most: int) ->
                 ) ** even
                 if size > least and (even == 0) == (j == k):
                     _keep(model, k, int(odd), j, int(even), size * size, most)
+
+
+@kernel
+def may_hold_ghosts(model: Sources) -> bool:
+    """Whether any source is as weak as a listed product could be."""
+    state, weakest, largest = model.state[0], math.inf, 0.0
+    for k in range(state.count):
+        weakest = min(weakest, model.sources[k].power)
+    for k in range(state.products):
+        largest = max(largest, math.sqrt(model.products[k].variance))
+    return weakest < _GHOST_FACTOR * largest
 
 
 @kernel

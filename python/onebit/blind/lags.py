@@ -18,9 +18,11 @@ _SAMPLES_AT_ONCE = 2**17
 
 
 class LagSums:
-    """Attributes:
-    count: of snapshots so far.
-    sizes: each stream's sum of |input|, which shows NaN and silence.
+    """It takes samples in pieces of any length.
+
+    Attributes:
+        count: of snapshots so far.
+        sizes: each stream's sum of |input|, which shows NaN and silence.
     """
 
     def __init__(self, antennas: int, lags: int, quantizer: Quantizer, used: np.ndarray) -> None:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..result.estimate import NO_SIGNAL_DB, STATUSES, Estimate
-from .band_scan import Found
+from .solver import Solution
+from .workspace import CENTRE, DIRECT, POWER, WIDTH
 
 # Signs of a signal without noise could claim any SNR.
 _LEAST_NOISE = 1e-6
@@ -34,39 +35,36 @@ def unusable(status: str, antennas: int, is_absolute: bool) -> Estimate:
     )
 
 
-def as_estimate(found: list[Found], power: float, covariance: np.ndarray) -> Estimate:
+def as_estimate(
+    solutions: list[Solution], is_whole: bool, power: float, covariance: np.ndarray
+) -> Estimate:
     """`power` is an antenna's in the input's units, or 0 if that is not known."""
-    solutions = [stretch.solution for stretch in found]
-    emitters = np.array([emitter[:3] for stretch in found for emitter in stretch.emitters]).reshape(
-        -1, 3
-    )
-    order = np.argsort(-emitters[:, 2], kind="stable")
-    centre, width, share = emitters[order].T
-    angles = np.hstack([np.zeros((4, 0)), *(solution.angles for solution in solutions)])[:, order]
-    direct = np.concatenate([np.zeros(0, int), *(solution.direct for solution in solutions)])[order]
+    tables = [solution.table for solution in solutions] or [np.zeros((WIDTH + 1, 0))]
+    table = np.concatenate(tables, axis=1)
+    table = table.take((-table[POWER]).argsort(kind="stable"), axis=1)
+    share, count = sum(table[POWER].tolist()), table.shape[1]
     # Coherent sources' powers do not add, so one covariance's own noise is the better figure.
-    is_whole = len(found) == 1 and width[:1].tolist() == [1.0]
-    noise = max(solutions[0].noise, _LEAST_NOISE) if is_whole else max(1 - share.sum(), _LEAST_REST)
+    noise = max(solutions[0].noise, _LEAST_NOISE) if is_whole else max(1 - share, _LEAST_REST)
     troubled = [solution for solution in solutions if solution.status != "ok"]
     worst = min(troubled, key=lambda solution: STATUSES.index(solution.status), default=None)
     return Estimate(
-        pilot=np.full(len(order), -1),
-        azimuth_deg=angles[0],
-        elevation_deg=angles[1],
-        azimuth_std_deg=angles[2],
-        elevation_std_deg=angles[3],
-        gain=np.sqrt(share * (power or 1 / noise)) + 0j,
-        carrier_offset=centre,
-        delay=np.zeros(len(order)),
+        pilot=np.zeros(count, int) - 1,
+        azimuth_deg=table[0],
+        elevation_deg=table[1],
+        azimuth_std_deg=table[2],
+        elevation_std_deg=table[3],
+        gain=np.sqrt(table[POWER] * (power or 1 / noise), dtype=complex),
+        carrier_offset=table[CENTRE],
+        delay=np.zeros(count),
         channel=np.zeros((len(covariance), 0), np.complex64),
         gain_scale="absolute" if power else "noise",
-        snr_db=max(10 * math.log10(share.sum() / noise + 1e-300), NO_SIGNAL_DB),
+        snr_db=max(10 * math.log10(share / noise + 1e-300), NO_SIGNAL_DB),
         fit=min((solution.fit for solution in solutions), default=1.0),
         bad_antenna=worst.bad_antenna if worst else -1,
         status=worst.status if worst else "ok",
         fault=worst.fault if worst else "none",
-        delay_std=np.zeros(len(order)),
-        direct=direct,
-        bandwidth=width,
+        delay_std=np.zeros(count),
+        direct=table[DIRECT].astype(int),
+        bandwidth=table[WIDTH],
         _covariance=covariance,
     )

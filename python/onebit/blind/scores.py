@@ -11,7 +11,7 @@ from ..aperture.manifold import Vector, differentiate, shifted, steer, tangents
 from ..numerics.compiler import kernel
 from ..numerics.lanes import LANES, aligned_zeros, load, padded, store, zero
 from ..numerics.linear import clear, entry, multiply, put, solve
-from .equations import add_term, term_information, term_slope
+from .equations import add_term, term_slope, write_information
 from .fit import Problem
 from .sources import Sources
 from .weights import add_outer, apply_matrix
@@ -152,12 +152,13 @@ def _score(
     equations.counts[0] = term
     for index in range(size):
         coupling[index] = 0.0
+    write_information(equations, term)
     for other in range(term):
-        coupling[equations.parameter[other]] += precision * term_information(equations, term, other)
+        coupling[equations.parameter[other]] += precision * equations.information[0, other]
     for index in range(size):
         solved[index] = coupling[index]
     solve(equations.hessian, size, solved)
-    whole = information = precision * term_information(equations, term, term)
+    whole = information = precision * equations.information[0, term]
     slope = precision * term_slope(equations, equations.misfit, term)
     for index in range(size):
         information -= coupling[index] * solved[index]

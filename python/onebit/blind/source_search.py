@@ -1,27 +1,18 @@
 """The search for a covariance's best explanation, step by step."""
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from ..aperture.fitted_direction import (
     direction_of,
-    fold_alias,
-    has_rival_lobe,
-    is_near_endfire,
-    overlaps,
     point,
-    write_angles,
 )
 from ..aperture.manifold import Vector, dot3, moved, phase_spread, tangents
 from ..numerics.compiler import Entry, kernel
 from ..numerics.references import by_reference
-from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
 from .error_bars import set_error_bars
-from .fit import Problem, fit
-from .intermodulation import list_products
-from .scores import Sky, best_echo, best_source, best_split
+from .fit import Problem, fit, fit_within
+from .intermodulation import list_products, may_hold_ghosts
+from .scores import best_echo, best_source, best_split
 from .sources import (
     AMPLITUDE,
     MOST_PRODUCTS,
@@ -34,7 +25,9 @@ from .sources import (
     remove_source,
     start_empty,
 )
+from .summary import Summary, describe
 from .weights import even_loading, set_weights
+from .workspace import Search
 
 # The share of a price that a score must reach before a fit is spent on it.
 _WORTH_A_FIT = 0.4
@@ -49,23 +42,11 @@ _STATED_WEIGHT = 4.0
 _LEAST_TO_LEARN_FROM = 12
 
 
-class Search(NamedTuple):
-    problem: Problem
-    sky: Sky
-    best: Sources
-    current: Sources
-    before: Sources  # a move
-    trial: Sources
-    gaussian: Sources  # the best explanation that leaves no intermodulation
-    echoing: Sources  # the best that may have echoes
-    angles: np.ndarray  # by source: azimuth, elevation, and their deviations
-
-
 @Entry
 def search_sources(
     workspace: Search, amplitude_variance: float, phase_variance: float, most: int
-) -> int:
-    """Leave the best explanation of at most `most` sources in `best`. Return their status."""
+) -> Summary:
+    """Leave the best explanation of at most `most` sources in `best`, and describe it."""
     search = by_reference(workspace)
     problem, best, state = search.problem, search.best, search.best.state[0]
     start_empty(best, amplitude_variance, phase_variance, True)
@@ -79,7 +60,7 @@ def search_sources(
             assign(search.echoing, best)
     _learn_error_size(problem, best)
     _prune(search)
-    return _describe(search)
+    return describe(search)
 
 
 @kernel
@@ -198,15 +179,19 @@ def _split(problem: Problem, model: Sources, index: int, way: Vector) -> None:
 @kernel
 def _allow_for_steady_envelopes(search: Search, most: int) -> None:
     """Grow again from the strongest source, with intermodulation, and keep the better."""
-    best, state = search.best, search.best.state[0]
+    best, state, gaussian = search.best, search.best.state[0], search.gaussian.state[0]
     assign(best, search.gaussian)
-    for k in range(state.count - 1, 0, -1):
-        remove_source(best, k if best.sources[k].power < best.sources[0].power else 0)
     state.allows_products = True
     _list_products(search.problem, best)
-    if state.products > 0:
+    is_doubtful = state.products > 0
+    if is_doubtful and not (state.is_steady or state.echoes > 0 or may_hold_ghosts(best)):
+        promise = fit_within(search.problem, best, math.inf)
+        is_doubtful = state.evidence + promise > gaussian.evidence
+    if is_doubtful:
+        for k in range(state.count - 1, 0, -1):
+            remove_source(best, k if best.sources[k].power < best.sources[0].power else 0)
         _grow(search, most)
-    if state.products == 0 or not state.evidence > search.gaussian.state[0].evidence:
+    if not (is_doubtful and state.products > 0 and state.evidence > gaussian.evidence):
         assign(search.gaussian, best)
 
 
@@ -260,25 +245,3 @@ def _prune(search: Search) -> None:
             passed = 0.0
         else:
             passed = least * (1 + 0.01)
-
-
-@kernel
-def _describe(search: Search) -> int:
-    """Write the sources' angles, and return the status that their directions call for."""
-    manifold, sources, count, status = (
-        search.problem.manifold,
-        search.best.sources,
-        search.best.state[0].count,
-        OK,
-    )
-    for k in range(count):
-        fold_alias(manifold, sources[k])
-        write_angles(manifold, sources[k], search.angles, k)
-    for k in range(count):
-        if is_near_endfire(manifold, sources[k]):
-            return ENDFIRE
-        if has_rival_lobe(manifold, sources[k]):
-            return AMBIGUOUS
-        for j in range(count):
-            status = UNRESOLVED if j != k and overlaps(sources[k], sources[j]) else status
-    return status

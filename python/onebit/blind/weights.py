@@ -18,12 +18,15 @@ from .covariance import Covariance
 
 # Keeps the weights finite for a signal without noise: 60 dB.
 _LEAST_LOADING = 1e-6
+# These few show the scatter well enough for a start.
+_EVEN_BLOCKS = 8
 
 _FACTS = np.dtype(
     [
         ("precision", "f8"),
         ("freedom", "f8"),  # the real numbers off the diagonal
         ("trace", "f8"),  # of W
+        ("is_even", "?"),  # whether they are loaded, and so serve only to find a start
         ("correlation", "f8"),  # the mean |entry|² off the diagonal
     ],
     align=True,
@@ -72,6 +75,7 @@ def set_weights(covariance: Covariance, loading: float, weights: Weights) -> Non
             facts.correlation += (
                 (live[n] and n != m) * power_of(entry(covariance.matrix, m, n)) / facts.freedom
             )
+    facts.is_even = loading > 0
     _invert(covariance, loading + _LEAST_LOADING, weights)
     # Few snapshots leave the least eigenvalues too small, by about this share of the noise's.
     shortfall = 2 * antennas / given.snapshots
@@ -79,12 +83,13 @@ def set_weights(covariance: Covariance, loading: float, weights: Weights) -> Non
         noise = 1.0 if shortfall > 1 else antennas / facts.trace
         _invert(covariance, loading + _LEAST_LOADING + min(2 * shortfall, 1.0) * noise, weights)
 
-    scatter = 0.0
-    for block in range(given.blocks):
+    scatter, blocks = 0.0, min(given.blocks, _EVEN_BLOCKS) if facts.is_even else given.blocks
+    for block in range(blocks):
         whiten_matrix(weights, covariance.deviations[block], weights.deviations[block])
         scatter += trace_of_product(weights.deviations[block], weights.deviations[block])
     facts.precision = given.snapshots
     if given.blocks > 1:
+        scatter *= given.blocks / blocks
         # Without noise there is no scatter, and float32 then resolves the weights.
         facts.precision = (
             facts.freedom

@@ -1,0 +1,48 @@
+"""What a covariance shows of single antennas."""
+
+import math
+
+import numpy as np
+
+from ..numerics.compiler import Entry
+from ..numerics.linear import entry, power_of
+from .covariance import Covariance, as_matrix
+from .weights import trace_of_product
+
+# A deaf antenna shares less than this with the others, of what they share with each other.
+_DEAF = 0.04
+# What it shares may be this many times the noise's mean; and the others' must be this many.
+_WITHIN_NOISE, _OVER_NOISE = 3.0, 50.0
+# An antenna is inverted if its phase is within this many radians of opposite.
+_OPPOSITE = 0.7
+
+
+@Entry
+def deaf_antenna(covariance: Covariance) -> int:
+    """One that shares nothing with the others, though they do with each other; or -1."""
+    live, facts = covariance.live, covariance.facts[0]
+    deaf, others, least, total, noise = -1, -1, math.inf, 0.0, 0.0
+    for m in range(len(live)):
+        shared = 0.0
+        for n in range(len(live)):
+            shared += (live[n] and n != m) * power_of(entry(covariance.matrix, m, n))
+        if live[m]:
+            others, total = others + 1, total + shared
+            deaf, least = (m, shared) if shared < least else (deaf, least)
+    if others < 2:
+        return -1
+    # Noise alone gives an antenna about this much, and more if it is filtered.
+    for block in range(facts.blocks):
+        deviation = covariance.deviations[block]
+        noise += trace_of_product(deviation, deviation) / (others + 1)
+    noise = noise if noise > 0 else others / facts.snapshots
+    usual = (total - 2 * least) / (others - 1)
+    is_deaf = least < _DEAF * usual + _WITHIN_NOISE * noise and usual > _OVER_NOISE * noise
+    return deaf if is_deaf else -1
+
+
+def name_fault(measured: np.ndarray, modelled: np.ndarray, antenna: int) -> str:
+    """From an antenna's correlations, beside those that a model of the others gives it."""
+    own, predicted = as_matrix(measured)[antenna], as_matrix(modelled)[antenna]
+    predicted[antenna] = 0
+    return "inverted" if abs(np.angle(-np.vdot(predicted, own))) < _OPPOSITE else "gain"

@@ -1,0 +1,64 @@
+"""What the search tells Python of its best explanation."""
+
+import math
+
+from ..aperture.fitted_direction import (
+    fold_alias,
+    has_rival_lobe,
+    is_near_endfire,
+    overlaps,
+    write_angles,
+)
+from ..numerics.compiler import kernel
+from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
+from .sources import SCALE
+from .workspace import CENTRE, DIRECT, POWER, WIDTH, Search
+
+# The status, the counts of sources and of echoes, and whether the misfit is steady. Then the
+# noise, the share of the correlations that is explained, the evidence, and the antennas' strain.
+Summary = tuple[int, int, int, bool, float, float, float, float]
+
+
+@kernel
+def describe(search: Search) -> Summary:
+    """Write the table of sources."""
+    manifold, best, table = search.problem.manifold, search.best, search.table
+    state, facts, scale = best.state[0], search.problem.weights.facts[0], 0.0
+    for m in range(manifold.antennas):
+        scale += math.exp(2 * best.antennas[SCALE, m]) / manifold.antennas
+    for k in range(state.count):
+        fold_alias(manifold, best.sources[k])
+        write_angles(manifold, best.sources[k], table, k)
+        table[POWER, k], table[DIRECT, k] = best.sources[k].power * scale, 1.0
+        table[CENTRE, k], table[WIDTH, k] = 0.0, 1.0
+    for k in range(state.echoes):
+        first, second = best.echoes[k].first, best.echoes[k].second
+        table[DIRECT, first if table[POWER, first] < table[POWER, second] else second] = 0.0
+    # Noise accounts for `freedom` of the misfit.
+    steady = state.unexplained * (1 - facts.freedom / state.misfit) if state.is_steady else 0.0
+    fit = max(1 - steady / (facts.correlation + 1e-300), 0.0)
+    noise = state.noise * scale
+    return (
+        _status(search),
+        state.count,
+        state.echoes,
+        state.is_steady,
+        noise,
+        fit,
+        state.evidence,
+        state.strain,
+    )
+
+
+@kernel
+def _status(search: Search) -> int:
+    """The one that the sources' directions call for."""
+    manifold, sources, status = search.problem.manifold, search.best.sources, OK
+    for k in range(search.best.state[0].count):
+        if is_near_endfire(manifold, sources[k]):
+            return ENDFIRE
+        if has_rival_lobe(manifold, sources[k]):
+            return AMBIGUOUS
+        for j in range(search.best.state[0].count):
+            status = UNRESOLVED if j != k and overlaps(sources[k], sources[j]) else status
+    return status

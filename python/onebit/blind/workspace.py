@@ -1,0 +1,50 @@
+"""The memory in which one covariance is explained."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aperture.geometry import Geometry
+from .covariance import new_covariance
+from .equations import new_equations
+from .fit import Problem
+from .scores import Sky, new_sky
+from .sources import Sources, new_sources
+from .weights import new_weights
+
+_MOST_SOURCES = 24
+# The rows of a table of sources, after the azimuth, the elevation and their deviations.
+POWER, DIRECT, CENTRE, WIDTH = range(4, 8)
+
+
+class Search(NamedTuple):
+    problem: Problem
+    sky: Sky
+    best: Sources
+    current: Sources
+    before: Sources  # a move
+    trial: Sources
+    gaussian: Sources  # the best explanation that leaves no intermodulation
+    echoing: Sources  # the best that may have echoes
+    table: np.ndarray  # a column for each source of the best
+
+
+def new_search(
+    geometry: Geometry, waves: np.ndarray, threshold: float, echo_threshold: float
+) -> Search:
+    manifold = geometry.manifold
+    antennas, capacity = manifold.antennas, _capacity(geometry)
+    origin, *models = (new_sources(capacity, antennas) for _ in range(7))
+    covariance, weights = new_covariance(antennas), new_weights(antennas)
+    equations = new_equations(manifold, capacity)
+    problem = Problem(manifold, covariance, weights, equations, origin, threshold, echo_threshold)
+    sky = new_sky(geometry, waves, len(equations.slope))
+    return Search._make([problem, sky, *models, np.zeros((WIDTH + 1, capacity))])
+
+
+def _capacity(geometry: Geometry) -> int:
+    """Each distinct baseline gives two numbers; and some misfit must be left to see."""
+    manifold = geometry.manifold
+    places = manifold.positions.T[manifold.gains.any(axis=0)]
+    baselines = len(np.unique((places[:, None] - places).reshape(-1, 3).round(2) + 0.0, axis=0)) - 1
+    return int(min(max(baselines // (2 + manifold.freedom), 1), _MOST_SOURCES))
