@@ -1,0 +1,78 @@
+"""Scans and bands, on hand-built signals."""
+
+import numpy as np
+import pytest
+from gnuradio import onebit
+from support.unknown_signals import band_noise, fm, noise, tone
+
+CIRCLE = onebit.Array.uca(5, radius=0.35)
+LENGTH = 2**16
+
+
+def frame_of(rng, emitters, array=CIRCLE):
+    """`emitters` are (waveform, SNR in dB over the whole band, azimuth)."""
+    waves = (10 ** (db / 20) * np.outer(w, array.steering(azimuth)) for w, db, azimuth in emitters)
+    return sum(waves) + noise(rng, LENGTH, len(array))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture(scope="module")
+def scanner():
+    return onebit.DirectionFinder(CIRCLE, elevation_deg=0, channels=256)
+
+
+@pytest.mark.parametrize("bits", [1, 3, None])
+def test_each_emitter_has_its_centre_width_power_and_bearing(rng, bits):
+    centres, widths = [0.49, -0.2, 0.0, 0.31, 0.13, -0.36], [0.02, 0.1, 0.03, 0.02, 0.05, 0.02]
+    snrs_db, azimuths = [-1, -4, -7, -10, -13, -16], [10, -120, 75, 78, 170, -45]
+    waves = [band_noise(rng, LENGTH, *band) for band in zip(widths, centres, strict=True)]
+    finder = onebit.DirectionFinder(CIRCLE, onebit.Quantizer(bits, 0.7), channels=256)
+    found = finder.estimate(frame_of(rng, zip(waves, snrs_db, azimuths, strict=True)))
+    assert found.status == "ok"
+    assert found.azimuth_deg == pytest.approx(azimuths, abs=2.5)
+    assert found.carrier_offset == pytest.approx(centres, abs=0.003)
+    assert found.bandwidth == pytest.approx(widths, abs=0.006)
+    assert 20 * np.log10(abs(found.gain)) == pytest.approx(snrs_db, abs=1)
+
+
+@pytest.mark.parametrize("snrs_db", [(30,), (15, -3), (15, 12, 5)])
+def test_strong_fm_leaves_no_products(scanner, rng, snrs_db):
+    centres, azimuths = [0.11, -0.23, 0.3][: len(snrs_db)], [40, -100, 160][: len(snrs_db)]
+    waves = [fm(rng, LENGTH, 0.004, centre) for centre in centres]
+    found = scanner.estimate(frame_of(rng, zip(waves, snrs_db, azimuths, strict=True)))
+    assert found.carrier_offset == pytest.approx(centres, abs=0.004)
+    assert found.azimuth_deg == pytest.approx(azimuths, abs=4)
+
+
+def test_two_emitters_on_one_frequency(scanner, rng):
+    emitters = [(band_noise(rng, LENGTH, 0.02, 0.2), db, a) for db, a in ((-3, 30), (-6, -90))]
+    assert scanner.estimate(frame_of(rng, emitters)).azimuth_deg == pytest.approx([30, -90], abs=2)
+
+
+def test_empty_air_with_dc_has_no_emitter(scanner, rng):
+    for _ in range(10):
+        frame = np.transpose([band_noise(rng, LENGTH, 0.8) for _ in range(5)]) + 0.3 * noise(rng, 5)
+        found = scanner.estimate(frame)
+        assert (found.num_paths, found.status) == (0, "ok")
+
+
+@pytest.mark.parametrize(
+    "options", [{"band": (0.25, 0.35)}, {"band_hz": (5e5, 7e5), "sample_rate": 2e6, "channels": 64}]
+)
+def test_a_band_hears_only_its_own_emitter(rng, options):
+    emitters = [(band_noise(rng, LENGTH, 0.05, 0.3), -10, 55), (tone(LENGTH, 0.17), 0, -20)]
+    found = onebit.DirectionFinder(CIRCLE, **options).estimate(frame_of(rng, emitters))
+    assert found.azimuth_deg == pytest.approx([55], abs=1.5)
+
+
+def test_each_emitter_is_steered_at_its_own_frequency(rng):
+    line, frame = onebit.Array.ula(6, 0.4), noise(rng, LENGTH, 6)
+    for centre in -0.4, 0.4:
+        there = onebit.Array(line.positions * (1 + centre * 20e6 / 100e6))
+        frame += np.outer(band_noise(rng, LENGTH, 0.01, centre), there.steering(50)) / 2
+    finder = onebit.DirectionFinder(line, channels=128, sample_rate=20e6, frequency=100e6)
+    assert finder.estimate(frame).azimuth_deg == pytest.approx([50, 50], abs=0.3)
