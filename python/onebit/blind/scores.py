@@ -7,7 +7,15 @@ import numpy as np
 
 from ..aperture.fitted_direction import direction_of
 from ..aperture.geometry import Geometry
-from ..aperture.manifold import Vector, differentiate, shifted, steer, tangents
+from ..aperture.manifold import (
+    Manifold,
+    Vector,
+    differentiate,
+    phase_spread,
+    shifted,
+    steer,
+    tangents,
+)
 from ..numerics.compiler import kernel
 from ..numerics.lanes import LANES, aligned_zeros, load, padded, store, zero
 from ..numerics.linear import clear, entry, multiply, put, solve
@@ -17,6 +25,8 @@ from .sources import Sources
 from .weights import add_outer, apply_matrix
 
 _ECHOING = 4
+# Half the width of a lobe, in radians of RMS phase.
+_LOBE = 0.8
 
 
 class Sky(NamedTuple):
@@ -71,15 +81,30 @@ def best_source(problem: Problem, model: Sources, sky: Sky) -> tuple[float, floa
     for row in range(2):
         _quadratic_form(sky.forms[row], sky.waves, sky.values, row)
 
-    best, highest = 0, -math.inf
-    for index in range(len(sky.grid)):
-        if sky.values[0, index] > highest * sky.values[1, index]:
-            best, highest = index, sky.values[0, index] / sky.values[1, index]
-    direction = (sky.grid[best, 0], sky.grid[best, 1], sky.grid[best, 2])
+    direction = _highest(sky)
     steer(problem.manifold, direction, spare, 0)
     multiply(spare, 0, equations.response, False)
     score, power = _score(problem, model, sky, 0.5 + 0j, spare, 0, 0)
     return score * (power > 0), power, direction
+
+
+@kernel
+def next_direction(manifold: Manifold, sky: Sky, last: Vector) -> Vector:
+    """After `best_source`: rule out the lobe of the last direction, and return the best left."""
+    for index in range(len(sky.grid)):
+        apart = shifted((sky.grid[index, 0], sky.grid[index, 1], sky.grid[index, 2]), -1.0, last)
+        if phase_spread(manifold, apart) < _LOBE:
+            sky.values[0, index] = 0.0
+    return _highest(sky)
+
+
+@kernel
+def _highest(sky: Sky) -> Vector:
+    best, highest = 0, -math.inf
+    for index in range(len(sky.grid)):
+        if sky.values[0, index] > highest * sky.values[1, index]:
+            best, highest = index, sky.values[0, index] / sky.values[1, index]
+    return sky.grid[best, 0], sky.grid[best, 1], sky.grid[best, 2]
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..numerics.references import by_reference
 from .error_bars import set_error_bars
 from .fit import Problem, fit, fit_within
 from .intermodulation import list_products, may_hold_ghosts
-from .scores import best_echo, best_source, best_split
+from .scores import best_echo, best_source, best_split, next_direction
 from .sources import (
     AMPLITUDE,
     MOST_PRODUCTS,
@@ -31,6 +31,8 @@ from .workspace import Search
 
 # The share of a price that a score must reach before a fit is spent on it.
 _WORTH_A_FIT = 0.4
+# In a thorough search this share is enough, and so many more of the grid's peaks are fitted.
+_WORTH_A_LOOK, _MORE_PEAKS = 0.15, 2
 # Sources that are still missing count as misfit, so growth goes on past this many setbacks.
 _PATIENCE = 3
 # In radians of RMS phase, to each side.
@@ -120,11 +122,16 @@ def _take_best_move(search: Search, most: int) -> bool:
         plain * joined / problem.echo_threshold,
     )
     least, evidence, is_in_hand = max(_WORTH_A_FIT, max(scores) / 2), -math.inf, False
+    # A source's own products, or others on a sparse array, can outshine it on the grid.
+    is_thorough = (state.allows_products or not state.allows_echoes) and scores[0] > _WORTH_A_LOOK
     assign(current, search.before)
-    for move in range(3):
-        if scores[move] > least:
+    for move in range(3 + _MORE_PEAKS * is_thorough):
+        is_new = move == 0 or move > 2
+        if (is_new and is_thorough) or scores[min(move, 2)] > least:
             assign(search.before, trial)
-            if move == 0:
+            if move > 2:
+                direction = next_direction(problem.manifold, search.sky, direction)
+            if is_new:
                 add_source(trial, min(power, 1.0), direction)
             elif move == 1:
                 _split(problem, trial, index, way)
