@@ -54,8 +54,8 @@ def test_two_emitters_on_one_frequency(scanner, rng):
 
 
 def test_empty_air_with_dc_has_no_emitter(scanner, rng):
-    for _ in range(10):
-        frame = np.transpose([band_noise(rng, LENGTH, 0.8) for _ in range(5)]) + 0.3 * noise(rng, 5)
+    for _ in range(30):
+        frame = np.transpose([band_noise(rng, LENGTH, 0.8) for _ in range(5)]) + 0.7 * noise(rng, 5)
         found = scanner.estimate(frame)
         assert (found.num_paths, found.status) == (0, "ok")
 

@@ -114,10 +114,15 @@ def test_a_source_and_its_echo(rng):
 
 def test_more_sources_than_antennas(rng):
     sparse = onebit.Array(np.outer([0, 1, 4, 7, 9], [0, 0.5, 0]))
-    azimuths = [-52, -30, -11, 8, 27, 48]
-    frame = frame_of(rng, sparse, gaussians(rng, *((-3, azimuth) for azimuth in azimuths)))
-    found = onebit.DirectionFinder(sparse, calibration_error_deg=0).estimate(frame)
-    assert np.sort(found.azimuth_deg) == pytest.approx(azimuths, abs=0.7)
+    finder, right = onebit.DirectionFinder(sparse, calibration_error_deg=0), 0
+    for _ in range(20):
+        azimuths = np.sort(rng.uniform(-55, -5, 6)) + 12 * np.arange(6)
+        found = finder.estimate(frame_of(rng, sparse, gaussians(rng, *((-3, a) for a in azimuths))))
+        # This is as many as the array can hold, so the search sometimes fails, and says so.
+        if found.status == "ok":
+            assert np.sort(found.azimuth_deg) == pytest.approx(azimuths, abs=1)
+            right += 1
+    assert right >= 15
 
 
 def test_the_spectrum_peaks_at_the_source(finder, rng):

@@ -32,12 +32,14 @@ def list_products(model: Sources, distortion: float, least: float, most: int) ->
     state, products, total = model.state[0], model.products, max(model.state[0].noise, 0.0)
     for k in range(state.count):
         total += model.sources[k].power
+    # More than in proportion: a steady envelope may not clip at all, where the law expects it to.
+    drive = math.sqrt(min(max(distortion, 0.0) / _SIGN_DISTORTION, 1.0))
     for index in range(state.products):
         products[index].variance = least * least
     for k in range(state.count):
         for j in range(state.count):
             for odd, even, size in _PRODUCTS:
-                size *= min(distortion / _SIGN_DISTORTION, 1.0) * total
+                size *= drive * total
                 size *= (model.sources[k].power / total) ** abs(odd) * (
                     model.sources[j].power / total
                 ) ** even

@@ -34,6 +34,7 @@ class LagSums:
         self._spectra = np.zeros((antennas * (antennas + 1) // 2, 2, self._size))
         self._moments, self._scale = np.zeros((3, 2 * antennas)), 0.0
         self._pairs, self._filled, self.count = np.zeros(lags + 1), 0, 0
+        self._bias = np.zeros(antennas, np.complex64)  # the first batch's mean
         self._fill = _fill.compile(
             np.zeros((0, 2), np.float32), 0, 0, 0, 0.0, self._levels, self._moments
         )
@@ -80,13 +81,18 @@ class LagSums:
         lag = np.arange(-self.lags, self.lags + 1)
         sums = fft.ifft(self._spectra[:, 0] + 1j * self._spectra[:, 1])[:, lag]
         first, second = np.tril_indices(len(mean) // 2)
-        steady = mean.view(complex)[first] * mean.view(complex)[second].conj()
+        left = mean.view(complex) - self._bias
+        steady = left[first] * left[second].conj()
         pairs = self._pairs[abs(lag)]
         covariance = (sums - steady[:, None] * pairs) / np.maximum(pairs, 1)
         return mean, self._moments[1] / self.count - mean**2, covariance
 
     def _transform(self) -> None:
         whole, rest = divmod(self._filled, self._length)
+        if not self._pairs[0]:
+            self._bias = (self._moments[0] / max(self.count, 1)).view(complex).astype(np.complex64)
+        # A bias would beat with the noise at the segments' ends, into a false emitter at DC.
+        self._levels[: whole + bool(rest), :, : self._length] -= self._bias[:, None]
         if rest:
             self._levels[whole, :, rest:] = 0
         lag = np.arange(self.lags + 1)
