@@ -2,10 +2,11 @@
 
 import numba
 import numpy as np
-from gnuradio.onebit.numerics.compiler import _OPTIONS, _LinkingCompiler, _pipeline
+from gnuradio.onebit.numerics.compiler import _OPTIONS
 from gnuradio.onebit.numerics.lanes import padded
+from gnuradio.onebit.numerics.linking import LinkingCompiler, pipeline
 
-compiled = numba.njit(**_OPTIONS, **_pipeline(_LinkingCompiler))
+compiled = numba.njit(**_OPTIONS, **pipeline(LinkingCompiler))
 
 
 def as_planes(rows):

@@ -1,6 +1,7 @@
 """Check the installation, and explain what is wrong with it."""
 
 import argparse
+import json
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,12 @@ _GNURADIO = "from gnuradio import gr, blocks; print(gr.version())"
 _BINDINGS = (
     "from gnuradio import gr, blocks; import numpy; blocks.vector_source_c(numpy.ones(1, 'c8'))"
 )
-_KERNELS = "from gnuradio.onebit.numerics import compiler as c; print(c.cache_folder() or '')"
+_KERNELS = """
+import json
+from gnuradio.onebit.numerics.cache import cache_folder, check_files
+folder = cache_folder()
+print(json.dumps([str(folder), [*check_files(folder).values()]] if folder else [None, []]))
+"""
 _SEARCH = "from gnuradio.onebit.blocks import companion as c; print(*c.search_path(), sep=chr(10))"
 _OPTIONAL = {
     "PyQt5.QtWidgets": "the display block",
@@ -25,6 +31,8 @@ _OPTIONAL = {
     "spgl1": "the LASSO and BPDN rivals",
     "distributed": "reproduce --scheduler",
 }
+# Room for every method's kernels, several times over.
+_LEAST_FREE_BYTES = 2**25
 
 
 class Finding(NamedTuple):
@@ -64,17 +72,7 @@ def _examine() -> Iterator[Finding]:
                 "Install it, in a version that suits this NumPy.",
             )
         )
-    works, output = _try(_KERNELS)
-    if works:
-        yield (
-            Finding("ok", f"kernels are cached in {output}")
-            if output
-            else Finding(
-                "note",
-                "no folder is writable, so kernels compile at every start",
-                "Set NUMBA_CACHE_DIR.",
-            )
-        )
+    yield from _check_kernels()
     gnuradio = _check_gnuradio()
     yield gnuradio
     if gnuradio.level == "ok":
@@ -82,6 +80,33 @@ def _examine() -> Iterator[Finding]:
     for module, use in _OPTIONAL.items():
         if not _try(f"import {module}")[0]:
             yield Finding("note", f"{module.split('.')[0]} is missing; it is needed only for {use}")
+
+
+def _check_kernels() -> Iterator[Finding]:
+    works, output = _try(_KERNELS)
+    if not works:
+        yield Finding("FAIL", f"the kernel cache cannot be checked: {_last(output)}")
+        return
+    folder, soundness = json.loads(_last(output))
+    if folder is None:
+        text = "no folder is writable, so kernels compile at every start"
+        yield Finding("note", text, "Set NUMBA_CACHE_DIR.")
+        return
+    free = shutil.disk_usage(folder).free
+    if damaged := soundness.count(False):
+        yield Finding(
+            "note",
+            f"{damaged} of {len(soundness)} cached kernels are damaged in {folder}",
+            "Each is rebuilt when it is next needed.",
+        )
+    if free < _LEAST_FREE_BYTES:
+        yield Finding(
+            "note",
+            f"only {free // 1024} KiB are free in {folder}, so kernels may compile at every start",
+            "Make room, or set NUMBA_CACHE_DIR.",
+        )
+    elif not damaged:
+        yield Finding("ok", f"kernels are cached in {folder}: {len(soundness) or 'none'} so far")
 
 
 def _check_gnuradio() -> Finding:

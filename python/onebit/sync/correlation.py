@@ -21,8 +21,7 @@ from ..numerics.batches import (
     sum_and_max,
     transform,
 )
-from ..numerics.compiler import inline, kernel
-from ..numerics.lazy_compiler import entry
+from ..numerics.compiler import entry, inline, kernel
 
 
 @entry

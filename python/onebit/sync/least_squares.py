@@ -4,8 +4,7 @@ import cmath
 
 import numpy as np
 
-from ..numerics.compiler import kernel
-from ..numerics.lazy_compiler import entry
+from ..numerics.compiler import entry, kernel
 from .correlation import mean_and_scale
 
 _DAMPING = 1e-3

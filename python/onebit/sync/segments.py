@@ -18,8 +18,7 @@ from ..numerics.batches import (
     total,
     transform,
 )
-from ..numerics.compiler import kernel
-from ..numerics.lazy_compiler import entry
+from ..numerics.compiler import entry, kernel
 
 
 @entry
