@@ -12,14 +12,12 @@ import pmt
 from gnuradio import gr
 
 from ...sync.interruption import Interrupted, interrupt_when
+from .lifetime import Lifeline
 from .stopping import is_stop_requested
 
 WORK_DONE = -1
 # Buffers are 64 KiB by default. Larger ones make fewer calls into Python, and ride out a pause.
 _OUTPUT_BYTES, _INPUT_BYTES = 2**18, 2**21
-
-# The scheduler does not own the Python half of a block, and crashes if that is collected.
-_ALIVE: list["Block"] = []
 
 _EAGER_POLLS, _POLL = 3, 5e-4
 
@@ -42,7 +40,7 @@ class Block(gr.basic_block):
         self.error: Exception | None = None
         self._log = gr.logger(name)
         self._handlers: dict[str, Callable[[Any], None]] = {}
-        _ALIVE.append(self)
+        self._lifeline = Lifeline()
         if outputs and (size := np.dtype(outputs[0]).itemsize) & (size - 1):
             # The scheduler would round to whole pages itself, but with a warning.
             self.set_min_output_buffer(0, _buffer_items(size, _OUTPUT_BYTES))
@@ -55,6 +53,11 @@ class Block(gr.basic_block):
 
     def finish(self) -> None:
         pass
+
+    def to_basic_block(self) -> Any:
+        """GNU Radio asks for this whenever it connects the block."""
+        self._lifeline.hold(self)
+        return super().to_basic_block()
 
     def start(self) -> bool:
         self.error = None
