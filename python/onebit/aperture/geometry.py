@@ -21,7 +21,11 @@ _FLAT, _THIN = 1e-3, 0.05
 # The RMS phase across the array between neighbouring grid directions, by freedom.
 _GRID_PHASE = {1: 0.61, 2: 0.75}
 _LEAST_GRID_POINTS = {1: 64, 2: 16}
-MAX_SEARCH_SIZE = 2**25
+# A weight takes 12 bytes, and a direction up to 256 in each thread.
+MAX_BEAM_WEIGHTS, MAX_DIRECTIONS = 80_000_000, 2**21
+# Only a very dense lattice needs more. Few of its bins are visible, so a plain grid serves it.
+_MOST_FFT_BINS = 2**19
+_WEIGHTS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -80,11 +84,11 @@ def analyse_array(array: Array, elevation_deg: float | None) -> Geometry:
 
     lattice = _find_lattice(coordinates[:rank]) if freedom == rank else None
     steps = np.minimum(_GRID_PHASE[freedom] / spread[:rank], 2 / _LEAST_GRID_POINTS[freedom])
-    if lattice:
+    if lattice and _needed_bins(lattice, steps).prod() <= _MOST_FFT_BINS:
         grid, beams = _fft_search(lattice, steps, radius, gains)
     else:
         grid = _grid(steps, freedom, radius, spread[rank - 1] < 2 * np.pi * _THIN, len(array))
-        beams = [sparse.csr_matrix(gains.conj() * np.exp(-2j * np.pi * grid @ coordinates))]
+        beams = _dense_beams(grid, coordinates, gains)
     to_bins = _sparsifying_dft(lattice, len(array))
 
     positions, planes = np.zeros((3, padded(len(array)))), aligned_zeros(2, padded(len(array)))
@@ -109,7 +113,7 @@ def analyse_array(array: Array, elevation_deg: float | None) -> Geometry:
         manifold,
         lattice,
         grid,
-        as_transform(beams),
+        beams,
         as_transform(to_bins),
         as_transform(adjoint(to_bins)),
         math.exp(-freedom * (_GRID_PHASE[freedom] / 2) ** 2),
@@ -157,32 +161,61 @@ def _find_lattice(coordinates: np.ndarray) -> Lattice | None:
     return Lattice(shape, spacing, index) if uniform and distinct else None
 
 
+def _needed_bins(lattice: Lattice, steps: np.ndarray) -> np.ndarray:
+    return np.maximum(np.ceil(1 / (lattice.spacing * steps)), lattice.shape)
+
+
 def _fft_search(
     lattice: Lattice, steps: np.ndarray, radius: float, gains: np.ndarray
-) -> tuple[np.ndarray, Factors]:
+) -> tuple[np.ndarray, Transform]:
     """Zero-padded FFT bins, each standing for its direction nearest to broadside."""
-    needed = np.maximum(np.ceil(1 / (lattice.spacing * steps)), lattice.shape)
-    _check_search_size(16 * needed.prod())
+    needed = _needed_bins(lattice, steps)
     shape = tuple(fft.next_fast_len(int(length), real=True) for length in needed)
     bins = np.meshgrid(*map(np.fft.fftfreq, shape, lattice.spacing), indexing="ij")
     grid = np.zeros((math.prod(shape), 3))
     grid[:, : len(shape)] = np.reshape(bins, (len(shape), -1)).T
     visible = np.linalg.norm(grid, axis=1) <= radius + steps.max() / 2
     select = sparse.identity(len(grid), format="csr")[visible]
-    return grid[visible], [lattice.scatter(shape, gains.conj()), *dft_factors(shape), select]
+    factors = [lattice.scatter(shape, gains.conj()), *dft_factors(shape), select]
+    return grid[visible], as_transform(factors)
+
+
+def _dense_beams(grid: np.ndarray, coordinates: np.ndarray, gains: np.ndarray) -> Transform:
+    """A weight for each direction and live antenna, made in pieces to spare memory."""
+    live = np.flatnonzero(gains)
+    places, conjugates = coordinates[:, live], gains[live].conj().astype(np.complex64)
+    weights = np.empty((len(grid), len(live)), np.complex64)
+    rows = max(_WEIGHTS_AT_ONCE // len(live), 1)
+    for first in range(0, len(grid), rows):
+        cycles, piece = grid[first : first + rows] @ places, weights[first : first + rows]
+        # Without its whole turns a phase fits single precision, whose sine is far faster.
+        phase = (2 * np.pi * (np.rint(cycles) - cycles)).astype(np.float32)
+        piece.real, piece.imag = np.cos(phase), np.sin(phase)
+        piece *= conjugates
+    return Transform(
+        inputs=len(gains),
+        first_row=np.array([0, len(grid)], np.int64),
+        first_entry=np.arange(len(grid) + 1, dtype=np.uint32) * np.uint32(len(live)),
+        column=np.tile(live.astype(np.uint32), len(grid)),
+        value=weights.ravel(),
+    )
 
 
 def _grid(steps: np.ndarray, freedom: int, radius: float, thin: bool, antennas: int) -> np.ndarray:
     """Directions that cover a line, disc, circle or sphere; for a thin array only its front."""
     rank = len(steps)
     if freedom == rank:
-        _check_search_size(np.prod(2 * radius / steps + 1) * antennas)
+        reach = radius + steps.max() / 2
+        # A disc fills π/4 of its square, unless it reaches past the square's sides.
+        share = min(np.pi / 4 * (reach / radius) ** 2, 1) if rank == 2 else 1
+        _check_grid(share * np.prod(2 * radius / steps + 2), antennas, freedom)
         ticks = (np.linspace(-radius, radius, math.ceil(2 * radius / s) + 1) for s in steps)
         points = np.reshape(np.meshgrid(*ticks), (rank, -1)).T
-        points = points[np.linalg.norm(points, axis=1) <= radius + steps.max() / 2]
+        points = points[np.linalg.norm(points, axis=1) <= reach]
     else:
-        count = math.ceil(2 * np.pi * freedom / steps.min() ** freedom)
-        _check_search_size(count * antennas)
+        needed = 2 * np.pi * freedom / steps.min() ** freedom
+        _check_grid(needed, antennas, freedom)
+        count = math.ceil(needed)
         index = np.arange(count) + 0.5
         # On a sphere, a spiral that turns by the golden angle is nearly uniform.
         turn = index * (2 * np.pi / count if rank == 2 else np.pi * (3 - np.sqrt(5)))
@@ -193,11 +226,17 @@ def _grid(steps: np.ndarray, freedom: int, radius: float, thin: bool, antennas: 
     return np.pad(points, ((0, 0), (0, 3 - rank)))
 
 
-def _check_search_size(size: float) -> None:
-    if size > MAX_SEARCH_SIZE:
+def _check_grid(directions: float, antennas: int, freedom: int) -> None:
+    advice = " If they are, set elevation_deg to search azimuth alone." if freedom == 2 else ""
+    _check_size(directions, MAX_DIRECTIONS, "directions", advice)
+    _check_size(directions * antennas, MAX_BEAM_WEIGHTS, "beam weights", advice)
+
+
+def _check_size(size: float, limit: int, unit: str, advice: str = "") -> None:
+    if not size <= limit:
         raise ValueError(
-            f"array is too large to search: {size:.2g} beam weights, and the limit is "
-            f"{MAX_SEARCH_SIZE:.2g}; are its positions in wavelengths?"
+            f"array is too large to search: it needs {size:,.0f} {unit}, and the limit is "
+            f"{limit:,}; are its positions in wavelengths?{advice}"
         )
 
 

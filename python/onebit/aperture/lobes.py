@@ -1,5 +1,6 @@
 """Grating lobes and high sidelobes: shifts of direction that an array can hardly see."""
 
+import math
 import warnings
 
 import numpy as np
@@ -7,7 +8,8 @@ from scipy import ndimage
 
 _SIDELOBE_POWER = 0.6
 _MOST_LOBES = 64
-_LARGEST_SCAN = 2**27
+# The shifts in a scan, which bound its memory, and those times the antennas, which bound its time.
+_MOST_SHIFTS, _LARGEST_SCAN = 2**25, 2**31
 _SCAN_PHASE = 0.6
 
 
@@ -59,19 +61,40 @@ def _pattern(shifts: np.ndarray, coordinates: np.ndarray, weights: np.ndarray) -
     return np.concatenate([np.exp(-2j * np.pi * s @ coordinates) @ weights for s in pieces])
 
 
+def _power_on_mesh(
+    ticks: list[np.ndarray], coordinates: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """|pattern|² on a mesh of evenly spaced ticks.
+
+    Each shift is the start of a run along the last axis plus a step within the run. Their phases
+    multiply, so one matrix product does the work of nearly all the exponentials.
+    """
+    last = ticks[-1]
+    run = math.isqrt(len(last)) if len(ticks) == 1 else len(last)
+    within = np.exp(-2j * np.pi * np.outer(coordinates[-1], last[:run] - last[0]))
+    starts = _mesh([*ticks[:-1], last[::run]]).reshape(-1, len(ticks))
+    power = np.empty((len(starts), run))
+    rows = max(2**20 // max(run, len(weights)), 1)
+    for first in range(0, len(starts), rows):
+        terms = np.exp(-2j * np.pi * (starts[first : first + rows] @ coordinates)) * weights
+        power[first : first + rows] = abs(terms @ within) ** 2
+    return power.reshape(*map(len, ticks[:-1]), -1)[..., : len(last)]
+
+
 def _scan(
     coordinates: np.ndarray, weights: np.ndarray, reach: float, spread: np.ndarray
 ) -> np.ndarray:
     """The pattern's high peaks, found on a grid and polished by Gauss-Newton steps."""
     sides = np.ceil(reach * spread / _SCAN_PHASE).astype(int)
-    # Only a solid array many wavelengths across can exceed this, and those hardly repeat.
-    if np.prod(2.0 * sides + 1) * len(weights) > _LARGEST_SCAN * (4 if len(sides) < 3 else 1):
+    size = np.prod(2.0 * sides + 1)
+    # Only an array with more axes than its search has, and many wavelengths across, exceeds these.
+    if size > _MOST_SHIFTS or size * len(weights) > _LARGEST_SCAN:
         return np.zeros((0, len(coordinates)))
-    mesh = _mesh([np.linspace(-reach, reach, 2 * side + 1) for side in sides])
-    power = abs(_pattern(mesh.reshape(-1, len(sides)), coordinates, weights)) ** 2
-    power = power.reshape(mesh.shape[:-1])
+    ticks = [np.linspace(-reach, reach, 2 * side + 1) for side in sides]
+    power = _power_on_mesh(ticks, coordinates, weights)
     peaks = (power == ndimage.maximum_filter(power, 3)) & (power > 0.75 * _SIDELOBE_POWER)
-    shifts = mesh[peaks][np.argsort(-power[peaks])[: 16 * _MOST_LOBES]]
+    highest = np.argwhere(peaks)[np.argsort(-power[peaks])[: 16 * _MOST_LOBES]]
+    shifts = np.stack([axis[index] for axis, index in zip(ticks, highest.T, strict=True)], axis=1)
     for _ in range(6):
         terms = np.exp(-2j * np.pi * shifts @ coordinates) * weights
         slopes = (terms @ coordinates.T / terms.sum(axis=1, keepdims=True)).imag
