@@ -4,18 +4,11 @@ project(gr-onebit LANGUAGES NONE)
 
 include(cmake/GnuRadioPython.cmake)
 set(GRC_BLOCKS_DIR share/gnuradio/grc/blocks CACHE STRING "Where the blocks' YAML files go")
-set(package_dir ${GR_PYTHON_DIR}/gnuradio/onebit)
 
-install(DIRECTORY python/onebit/ DESTINATION ${package_dir}
-        FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY grc/ DESTINATION ${package_dir}/grc FILES_MATCHING PATTERN "*.yml")
-install(DIRECTORY grc/ DESTINATION ${GRC_BLOCKS_DIR} FILES_MATCHING PATTERN "*.yml")
-install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/onebit
-        FILES_MATCHING PATTERN "*.grc" PATTERN library.py PATTERN zeromq_subscriber.py
-        PATTERN __pycache__ EXCLUDE)
+include(cmake/InstallModule.cmake)
+install_module(user "${PYTHON_EXECUTABLE}" "${GR_PYTHON_DIR}" "${GRC_BLOCKS_DIR}")
+include(cmake/DebianPackage.cmake)
 
-configure_file(cmake/gr_onebit.in gr_onebit @ONLY)
-install(PROGRAMS ${PROJECT_BINARY_DIR}/gr_onebit DESTINATION bin)
 configure_file(cmake/check_path.cmake.in check_path.cmake @ONLY)
 include(${PROJECT_BINARY_DIR}/check_path.cmake)
 install(SCRIPT ${PROJECT_BINARY_DIR}/check_path.cmake)
