@@ -15,6 +15,7 @@ import numpy as np
 from effort import effort
 from faults import misleading
 from finder import finder
+from finder_flowgraph import finder_throughput
 from gnuradio import gr
 from released import released
 from startup import startup
@@ -36,6 +37,7 @@ def main() -> None:
         "tart": partial(library.tart, options.tart),
         "sync": partial(sync, options.tart),
         "finder": finder,
+        "finder_flowgraph": finder_throughput,
         "throughput": flowgraphs.throughput,
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
