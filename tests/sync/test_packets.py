@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.onebit import Quantizer
+from gnuradio.onebit import Array, Quantizer, random_qpsk
 from gnuradio.onebit.sync.front_end import FrontEnd
 from support.signals import late, line_wave, noise, qpsk
 
@@ -102,3 +102,16 @@ def test_preambles_that_repeat_may_still_follow_each_other():
 def test_a_negative_max_delay_is_refused():
     with pytest.raises(ValueError, match="max_delay"):
         FrontEnd(PILOTS, 4, Quantizer(), "burst", max_delay=-1)
+
+
+@pytest.mark.parametrize("antennas", [80, 200])
+@pytest.mark.parametrize("snr_db", [-10, 0, 15, 30])
+def test_bursts_on_more_antennas_than_a_pilot_has_snapshots(antennas, snr_db):
+    rng, pilots = np.random.default_rng(0), random_qpsk(96, 4)
+    samples = noise(rng, 900, antennas)
+    burst = 10 ** (snr_db / 20) * np.outer(pilots[1], Array.uca(antennas).steering(30))
+    for offset in 266, 629:
+        samples[offset : offset + 96] += burst
+    front_end = FrontEnd(pilots, antennas, Quantizer(), "burst")
+    frames = front_end.push(samples) + front_end.framer.flush()
+    assert [frame.offset for frame in frames] == [266, 629]

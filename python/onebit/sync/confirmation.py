@@ -54,11 +54,14 @@ class Confirmation:
         frame = frame_at(peak)
         is_clear = not notches and scores[0] >= _CLEAR_SCORE
         if not is_clear:
-            lock = self._next_lock(fit(frame, []))
+            # On many antennas a burst nulls itself in its own frame, but not in the scan's block.
+            proposed = self._grid.lock(int(scores[2])), self._next_lock(fit(frame, []))
+            chance = self.chances[0] ** _OFF_GRID_SHARE
             # Most false triggers end here, before any costly fit.
-            if lock is None or not fit(frame, [lock]).is_present(
-                0, self.chances[0] ** _OFF_GRID_SHARE
-            ):
+            for lock in dict.fromkeys(filter(None, proposed)):
+                if fit(frame, [lock]).is_present(0, chance):
+                    break
+            else:
                 return peak, None
         else:
             lock = self._grid.lock(int(scores[2]))

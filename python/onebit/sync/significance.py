@@ -53,7 +53,10 @@ class Noise:
         freedom = snapshots - count
         together = freedom * (sum(strong) + (antennas - count) * math.log1p(weak))
         alone = _log_gamma_tail(1, freedom * max(strong, default=0)) + math.log(antennas)
-        return min(_log_gamma_tail(antennas, together), alone) + math.log(2)
+        # With more antennas than snapshots, nulls cost more than taking all noise for one mode.
+        ratio = energy_of(correlation) / (covariance.trace().real * snapshots + 1e-300)
+        pooled = _log_gamma_tail(1, snapshots * math.log1p(ratio))
+        return min(_log_gamma_tail(antennas, together), alone, pooled) + math.log(3)
 
 
 def _log_gamma_tail(shape: int, value: float) -> float:
