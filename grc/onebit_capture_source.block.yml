@@ -90,16 +90,18 @@ templates:
         )
 
 documentation: |-
-    Streams a multi-channel capture: SigMF (metadata, data, collection or archive), raw
-    interleaved samples (.cfile, .cf32, .sc16, .cs8, .cu8), .npy or .mat. It adds the tags
-    rx_time, rx_rate and rx_freq where it knows them, and rx_gap where samples are missing.
+    Streams a multi-channel capture: SigMF (metadata, data, collection or archive), WAV or RF64,
+    KrakenSDR's Heimdall frames, File Meta Sink's files, raw interleaved samples (.cfile, .cf32,
+    .sc16, .cs8, .cu8), packed signs (.ci1, .ri1), .npy or .mat. It adds the tags rx_time,
+    rx_rate and rx_freq where it knows them, and rx_gap where samples are missing.
 
     For a SigMF recording's own geometry and phase offsets, give the same file name as the DoA
     Estimator's Positions.
 
     More Files: with one file per antenna, a list of the others in order.
 
-    Sample Format: for raw files with another ending, such as cf32 or ci16_be.
+    Sample Format: for raw files with another ending, such as cf32, ci16_be, ci1 or ci1_lsb.
+    A file that has a header is always read by its header.
 
     Antenna Axis: 0 or 1, for a square matrix.
 

@@ -14,7 +14,7 @@ from .runtime.ports import Ports
 
 
 class capture_source(Block):
-    """Streams a SigMF, raw, .npy or .mat capture from disk.
+    """Streams a capture from disk, in any format that `open_capture` reads.
 
     Output: the samples, with the tags "rx_rate", "rx_freq" and "rx_time" where they are known,
     and "rx_gap" where the recording lacks samples or starts again.

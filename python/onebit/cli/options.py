@@ -72,7 +72,8 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
         "capture",
         nargs="+",
         metavar="CAPTURE",
-        help="SigMF, raw, .npy or .mat: one file, or one per antenna",
+        help="SigMF, WAV, Heimdall, File Meta Sink, raw, .npy or .mat: one file, or one "
+        "per antenna",
     )
     parser.add_argument("--pilots", help=PILOTS_HELP + " (default: none, for any signal)")
     add_pilot_rate(parser)
@@ -80,7 +81,9 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("what the files do not say")
     group.add_argument(
-        "--format", help="of raw samples: cf32, sc16, cs8, cu8 or any SigMF datatype"
+        "--format",
+        help="of raw samples: cf32, sc16, cs8, cu8, any SigMF datatype, or packed signs: "
+        "ci1 or ri1 (real, at a quarter-rate IF), perhaps followed by _lsb and _inverted",
     )
     group.add_argument(
         "--frequency", type=float, metavar="HZ", help="the carrier; makes --array's lengths metres"

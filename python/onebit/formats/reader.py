@@ -5,21 +5,30 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..model.array import MAX_ANTENNAS, Array, as_array
 from ..model.checks import one_of, positive_number, whole_number
 from .clock import Clock
-from .files import PathLike, file_size, naming
+from .files import PathLike
 from .geometry import SPEED_OF_LIGHT, load_array
-from .matrix_files import open_mat, open_npy
+from .heimdall import open_heimdall
+from .matlab import open_mat
+from .matrix_files import open_npy
+from .meta_file import open_meta_file
+from .raw import open_raw
+from .recording import Position, Recording, agreed
 from .segments import check_simultaneous, timeline
+from .sigmf.elements import recorded_positions
 from .sigmf.folders import ARCHIVE_ERRORS
-from .sigmf.reader import Recording, is_sigmf, open_sigmf
-from .streams import ALIASES, Stream, part_type, whole_snapshots
+from .sigmf.reader import is_sigmf, open_sigmf, with_channels
+from .signatures import recognise
+from .wav import open_wav
 
 _CHUNK_SAMPLES = 2**18
 
@@ -45,15 +54,15 @@ class Capture:
         lengths = [recording.stream.snapshots for recording in recordings]
         self.num_snapshots = min(lengths)
         self.num_antennas = sum(recording.stream.channels for recording in recordings)
-        self.sample_rate = sample_rate or _agreed(recordings, "sample_rate")
-        self.frequency = frequency or _agreed(recordings, "frequency")
+        self.sample_rate = sample_rate or agreed(recordings, "sample_rate")
+        self.frequency = frequency or agreed(recordings, "frequency")
         if array is not None and len(array) != self.num_antennas:
             raise ValueError(
                 f"{self._name}: there are {self.num_antennas} channels, "
                 f"but the array has {len(array)} antennas"
             )
         segments = {recording.stream.name: recording.segments for recording in recordings}
-        check_simultaneous(segments, self.sample_rate, self.num_snapshots)
+        check_simultaneous(segments, self.sample_rate, self.num_snapshots, recordings[0].time_key)
         gaps, self._times = timeline(next(filter(None, segments.values()), []), self.sample_rate)
         self.gaps = [gap for gap in gaps if gap[0] < self.num_snapshots]
         if max(lengths) > self.num_snapshots:
@@ -70,6 +79,19 @@ class Capture:
         array = self._given_array or Array(self._recorded_positions())
         offsets = [r.phase_offset_deg for r in self._recordings for _ in range(r.stream.channels)]
         return array.with_gains(array.gains * np.exp(1j * np.radians(offsets)))
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Exactly the files that its samples and metadata are read from, each once."""
+        return tuple(dict.fromkeys(file for r in self._recordings for file in r.files))
+
+    def heading_at(self, snapshot: int = 0) -> float | None:
+        """The boresight's direction in degrees clockwise from true north, if it was recorded."""
+        return _value_at([recording.headings for recording in self._recordings], snapshot)
+
+    def position_at(self, snapshot: int = 0) -> Position | None:
+        """(latitude_deg, longitude_deg, altitude_m or None), if it was recorded."""
+        return _value_at([recording.locations for recording in self._recordings], snapshot)
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
         """Up to `count` snapshots from `start`, as complex64 `(snapshots, antennas)`."""
@@ -105,28 +127,12 @@ class Capture:
         return clock
 
     def _recorded_positions(self) -> np.ndarray:
-        rows: list[np.ndarray] = []
-        for recording in self._recordings:
-            positions, channels = recording.positions, recording.stream.channels
-            if positions is None:
-                raise ValueError(
-                    f"{recording.stream.name} has no geometry: give the array (--array)"
-                )
-            if len(positions) != channels:
-                first = recording.channel_index if len(self._recordings) == 1 else len(rows)
-                is_part = len(self._recordings) > 1 and len(positions) == self.num_antennas
-                if not (is_part or (first and first + channels <= len(positions))):
-                    raise ValueError(
-                        f"{recording.stream.name} has {channels} channels, but its "
-                        f"spatial:element_geometry has {len(positions)} antennas"
-                    )
-                positions = positions[first:][:channels]
-            rows.extend(positions)
+        positions = recorded_positions(self._recordings)
         if self.frequency is None:
             raise ValueError(
                 f"{self._name} has its geometry in metres but no core:frequency (--frequency HZ)"
             )
-        return np.array(rows) * self.frequency / SPEED_OF_LIGHT
+        return positions * self.frequency / SPEED_OF_LIGHT
 
 
 def open_capture(
@@ -140,14 +146,16 @@ def open_capture(
     antenna_axis: int | None = None,
     variable: str | None = None,
 ) -> Capture:
-    """Open SigMF, raw, .npy or .mat samples: one file, or one per antenna in the array's order.
+    """Open a recording: one file, or one per antenna in the array's order.
+
+    SigMF, WAV, Heimdall, File Meta Sink, NumPy and MATLAB files are recognised; others are raw.
 
     Args:
         array: an Array, or what `load_array` takes; needed where the files have no geometry.
         antennas: the channels to expect, where only the samples are wanted and there is no array.
-        sample_format: of raw files whose ending does not tell, such as "cf32" or "ci16_be".
+        sample_format: of raw files whose ending does not tell, such as "cf32" or "ci1".
         frequency: the carrier in Hz, in place of the recording's.
-        sample_rate: in Hz, in place of the recording's.
+        sample_rate: in Hz, in place of the recording's. For "ri1" it is the real samples' rate.
         antenna_axis: 0 or 1, for a square matrix.
         variable: the matrix to take from a .mat file.
     """
@@ -158,29 +166,38 @@ def open_capture(
     frequency = None if frequency is None else positive_number("frequency", frequency)
     sample_rate = None if sample_rate is None else positive_number("sample_rate", sample_rate)
 
-    try:
-        described = {file: open_sigmf(file) for file in files if is_sigmf(file)}
-    except ARCHIVE_ERRORS as error:
-        raise ValueError(f"{files[0]} is damaged: {error}") from None
+    kinds = {f: "SigMF" if is_sigmf(f) else recognise(f, bool(sample_format)) for f in files}
+    if sample_format and (headed := [f for f in files if kinds[f] not in ("raw", "SigMF")]):
+        warnings.warn(
+            f"{headed[0]} is a {kinds[headed[0]]} file, so it is read by its header and not as "
+            f"{sample_format}",
+            stacklevel=2,
+        )
+    # These come first, as an array in metres needs their frequency.
+    described = _open_described(files, kinds, frequency, sample_rate)
     if isinstance(array, str | os.PathLike):
-        recorded = _agreed([r for found in described.values() for r in found], "frequency")
-        array = load_array(array, frequency, recorded)
+        known = [recording for found in described.values() for recording in found]
+        array = load_array(array, frequency, frequency or agreed(known, "frequency"))
     array = None if array is None else as_array(array)
     if antennas is not None:
         whole_number("antennas", antennas, 1, MAX_ANTENNAS)
     expected = antennas if array is None else len(array)
-    channels = expected and max(expected // len(files), 1)
+    per_file = expected and max(expected // len(files), 1)
+    channels = per_file or (1 if len(files) > 1 else None)
 
     recordings = []
     for file in files:
         if file in described:
-            recordings += described[file]
-        elif file.suffix.lower() == ".npy":
-            recordings.append(Recording(open_npy(file, channels, antenna_axis)))
-        elif file.suffix.lower() == ".mat":
-            recordings.append(Recording(open_mat(file, channels, antenna_axis, variable)))
+            recordings += [with_channels(found, channels or 1) for found in described[file]]
+        elif kinds[file] == "NumPy":
+            recordings.append(Recording(open_npy(file, per_file, antenna_axis), (file,)))
+        elif kinds[file] == "MATLAB":
+            recordings.append(Recording(open_mat(file, per_file, antenna_axis, variable), (file,)))
         else:
-            recordings.append(Recording(_open_raw(file, sample_format, channels, len(files))))
+            recordings.append(open_raw(file, sample_format, channels, sample_rate))
+    if "raw" in kinds.values():  # their reader has applied the rate, and halved it for real samples
+        raw = [recording for recording in recordings if kinds.get(recording.files[0]) == "raw"]
+        sample_rate = agreed(raw, "sample_rate")
     capture = Capture(_in_order(recordings), array, frequency, sample_rate)
     if antennas not in (None, capture.num_antennas):
         raise ValueError(
@@ -189,19 +206,26 @@ def open_capture(
     return capture
 
 
-def _open_raw(path: Path, sample_format: str | None, channels: int | None, files: int) -> Stream:
-    size, datatype = file_size(path), sample_format or ALIASES.get(path.suffix.lower()[1:])
-    if datatype is None:
-        raise ValueError(
-            f"{path}: its ending does not tell the sample format; give one with --format, "
-            "such as cf32, sc16, cs8 or cu8"
-        )
-    if channels is None and files == 1:
-        raise ValueError(f"{path} does not say how many channels it has: give the array (--array)")
-    with naming(path):
-        dtype = part_type(datatype)
-    snapshots = whole_snapshots(path, size, dtype, channels or 1)
-    return Stream(str(path), lambda: path.open("rb"), dtype, channels or 1, snapshots)
+def _open_described(
+    files: list[Path], kinds: dict[Path, str], frequency: float | None, sample_rate: float | None
+) -> dict[Path, list[Recording]]:
+    """The recordings in each file whose format tells its own channels."""
+    if "Heimdall" in kinds.values():
+        if set(kinds.values()) != {"Heimdall"} or len(kinds) < len(files):
+            raise ValueError("Heimdall files hold every antenna: give only those, and each once")
+        return {file: [] for file in files} | {files[0]: [open_heimdall(files, frequency)]}
+    described = {}
+    for file, kind in kinds.items():
+        if kind == "SigMF":
+            try:
+                described[file] = open_sigmf(file)
+            except ARCHIVE_ERRORS as error:
+                raise ValueError(f"{file} is damaged: {error}") from None
+        elif kind == "WAV":
+            described[file] = [open_wav(file)]
+        elif kind == "File Meta Sink":
+            described[file] = [open_meta_file(file, sample_rate)]
+    return described
 
 
 def _in_order(recordings: list[Recording]) -> list[Recording]:
@@ -221,9 +245,8 @@ def _in_order(recordings: list[Recording]) -> list[Recording]:
     return recordings
 
 
-def _agreed(recordings: Sequence[Recording], fact: str) -> float | None:
-    values = {getattr(recording, fact) for recording in recordings} - {None}
-    if len(values) > 1:
-        listed = " and ".join(f"{value:g}" for value in sorted(values))
-        raise ValueError(f"the recordings do not belong together: their {fact} is {listed}")
-    return values.pop() if values else None
+def _value_at(tracks: list[list[tuple[int, Any]]], snapshot: int) -> Any:
+    """From the first recording that tells: (snapshot, the value from there on)."""
+    track = next(filter(None, tracks), [])
+    place = bisect_right(track, snapshot, key=lambda change: change[0])
+    return track[place - 1][1] if place else None

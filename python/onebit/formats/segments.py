@@ -14,6 +14,7 @@ class Segment(NamedTuple):
     global_index: int | None = None
     time: Fraction | None = None
     resolution: Fraction = Fraction(1)  # of the time's last digit
+    follows_break: bool = False  # samples were lost before it, and nothing tells how many
 
 
 class Timeline(NamedTuple):
@@ -28,9 +29,11 @@ def timeline(segments: Sequence[Segment], sample_rate: float | None) -> Timeline
     resolution = min((s.resolution for s in segments), default=Fraction(1))
     shift: int | None = 0  # of the global index against the file's
     dated: tuple[int, Fraction] | None = None
-    for start, index, time, _ in segments:
+    for start, index, time, _, follows_break in segments:
         lost: int | None = 0
-        if start and index is not None and shift is not None:
+        if follows_break:
+            lost = None
+        elif start and index is not None and shift is not None:
             lost = index - start - shift if index - start >= shift else None
         elif start and time is not None and dated:
             lost = _lost_by_time(time - dated[1], start - dated[0], rate, resolution)
@@ -58,7 +61,10 @@ def _lost_by_time(seconds: Fraction, count: int, rate: Fraction, step: Fraction)
 
 
 def check_simultaneous(
-    recordings: Mapping[str, Sequence[Segment]], sample_rate: float | None, snapshots: int
+    recordings: Mapping[str, Sequence[Segment]],
+    sample_rate: float | None,
+    snapshots: int,
+    time_key: str,
 ) -> None:
     """Refuse antennas' recordings, by name, that say that their samples were not taken together.
 
@@ -72,7 +78,7 @@ def check_simultaneous(
     times = {n: s.time for n, s in firsts.items() if s.time is not None and not s.start}
     for key, starts, unit, least in (
         ("core:global_index", indices, "samples", 0.0),
-        ("core:datetime", times, "s", 0.5 / sample_rate if sample_rate else 0.0),
+        (time_key, times, "s", 0.5 / sample_rate if sample_rate else 0.0),
     ):
         order = sorted((start, name) for name, start in starts.items())
         if order and (late := float(order[-1][0] - order[0][0])) > least:

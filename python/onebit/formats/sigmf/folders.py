@@ -21,6 +21,9 @@ class Folder(Protocol):
 
     def open(self, name: str) -> IO[bytes]: ...
 
+    def file(self, name: str) -> Path:
+        """The file on disk that holds it."""
+
 
 class Directory:
     def __init__(self, path: Path) -> None:
@@ -34,6 +37,9 @@ class Directory:
 
     def open(self, name: str) -> IO[bytes]:
         return (self._path / name).open("rb")
+
+    def file(self, name: str) -> Path:
+        return self._path / name
 
 
 class Archive:
@@ -71,6 +77,9 @@ class Archive:
             with zipfile.ZipFile(self._path) as archive:
                 return archive.open(member)
         return _TarMember(self._path, member)  # type: ignore[return-value]
+
+    def file(self, name: str) -> Path:
+        return self._path
 
     def _add(self, path: str, member: object, size: int) -> None:
         name = posixpath.basename(path)

@@ -7,9 +7,10 @@ order, survives truncation, and works where only Debian's packages are installed
 from __future__ import annotations
 
 import hashlib
+import math
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import replace
 from datetime import datetime, timezone
 from fractions import Fraction
 from functools import partial
@@ -20,26 +21,16 @@ import numpy as np
 
 from ...model.checks import finite_array, positive_number, real_number, whole_number
 from ..files import naming
+from ..recording import Recording, is_same_carrier
 from ..segments import Segment
+from ..signatures import START_BYTES, header_kind
 from ..streams import Stream, part_type, whole_snapshots
 from .folders import ARCHIVE_ENDINGS, Archive, Directory, Folder, read_object
+from .station import station_facts
 
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 # Hashing more would hold up the first result.
 _LARGEST_HASHED = 2**26
-
-
-@dataclass
-class Recording:
-    """A stream with what its metadata says; other formats have only the stream."""
-
-    stream: Stream
-    sample_rate: float | None = None
-    frequency: float | None = None
-    segments: list[Segment] = field(default_factory=list)
-    positions: np.ndarray | None = None  # in metres: of its own channels, or of the whole array
-    phase_offset_deg: float = 0.0
-    channel_index: int | None = None
 
 
 def is_sigmf(path: Path) -> bool:
@@ -65,6 +56,20 @@ def open_sigmf(path: Path) -> list[Recording]:
         return _open_collection(Directory(path.parent), path.name)
     stem = path.name.removesuffix(_META).removesuffix(_DATA)
     return [_open_recording(Directory(path.parent), stem + _META)]
+
+
+def with_channels(recording: Recording, channels: int) -> Recording:
+    """A recording that does not state its channels, as GNU Radio's sink cannot, with this many."""
+    stream = recording.stream
+    if recording.states_channels or channels == 1 or not isinstance(stream, Stream):
+        return recording
+    warnings.warn(
+        f"{stream.name} has no core:num_channels, so it is read as {channels} interleaved channels",
+        stacklevel=2,
+    )
+    size = stream.snapshots * 2 * stream.dtype.itemsize
+    snapshots = whole_snapshots(stream.name, size, stream.dtype, channels)
+    return replace(recording, stream=replace(stream, channels=channels, snapshots=snapshots))
 
 
 def schema_fault(metadata: dict[str, Any]) -> str | None:
@@ -100,6 +105,8 @@ def _open_collection(folder: Folder, name: str) -> list[Recording]:
         positions = _positions(collection)
     recordings = [_open_recording(folder, name) for name in names]
     for recording in recordings:
+        recording.files = (folder.file(name), *recording.files)
+        recording.states_channels = True
         if recording.positions is None:
             recording.positions = positions
     return recordings
@@ -136,14 +143,24 @@ def _open_recording(folder: Folder, name: str) -> Recording:
                 "spatial:phase_offset", first.get("spatial:phase_offset", 0)
             ),
             "channel_index": None if index is None else _count(common, "spatial:channel_index"),
+            # An index, or a second segment's start, was written with one channel in mind.
+            "states_channels": "core:num_channels" in common or index is not None or any(starts),
+            **station_facts(folder.label(name), common, segments, starts),
         }
 
     label, size = folder.label(data_name), folder.size(data_name)
+    with folder.open(data_name) as file:
+        kind = header_kind(file.read(START_BYTES))
+    if kind and not segments[0].get("core:header_bytes"):
+        raise ValueError(
+            f"{label} begins with a {kind} header, which {name} does not skip with "
+            "core:header_bytes: open it by itself, under a name that is not SigMF's"
+        )
     snapshots = whole_snapshots(label, size - skipped, dtype, channels)
     for doubt in _doubts(metadata, segments, folder, data_name):
         warnings.warn(f"{folder.label(name)}: {doubt}", stacklevel=2)
     stream = Stream(label, partial(folder.open, data_name), dtype, channels, snapshots, pieces)
-    return Recording(stream, **facts)
+    return Recording(stream, (folder.file(name), folder.file(data_name)), **facts)
 
 
 def _doubts(
@@ -154,9 +171,8 @@ def _doubts(
     if fault := schema_fault(metadata | {"annotations": [], "captures": segments[:100]}):
         doubts.append(f"it is not valid SigMF: {fault}")
     for key in ("core:frequency", "spatial:element_geometry", "spatial:phase_offset"):
-        if any(
-            segment.get(key, segments[0].get(key)) != segments[0].get(key) for segment in segments
-        ):
+        first = segments[0].get(key)
+        if not all(_is_same(key, first, segment.get(key, first)) for segment in segments):
             doubts.append(f"{key} changes during the recording; the first value is used throughout")
     expected = metadata["global"].get("core:sha512")
     if expected and folder.size(data_name) <= _LARGEST_HASHED:
@@ -169,6 +185,12 @@ def _doubts(
     return doubts
 
 
+def _is_same(key: str, one: Any, other: Any) -> bool:
+    if key == "core:frequency" and all(isinstance(value, int | float) for value in (one, other)):
+        return one is other or is_same_carrier(one, other)
+    return bool(one == other)
+
+
 def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
     value = fields.get(key, least)
     return whole_number(
@@ -177,7 +199,9 @@ def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
 
 
 def _positive(fields: dict[str, Any], key: str) -> float | None:
-    return positive_number(key, fields[key]) if fields.get(key) else None
+    value = fields.get(key)
+    is_nan = isinstance(value, float) and math.isnan(value)  # a sink's word for unknown
+    return positive_number(key, value) if value and not is_nan else None
 
 
 def _positions(fields: dict[str, Any]) -> np.ndarray | None:
@@ -187,15 +211,17 @@ def _positions(fields: dict[str, Any]) -> np.ndarray | None:
         return None
     if not isinstance(elements, list):
         raise ValueError(f"{key} must be a list of points")
-    if any(isinstance(element, dict) and element.get("unknown") for element in elements):
+    unknown = [isinstance(element, dict) and bool(element.get("unknown")) for element in elements]
+    if all(unknown):
         return None
     points = [
-        element.get("point") if isinstance(element, dict) else element for element in elements
+        [0, 0, 0] if is_unknown else element.get("point") if isinstance(element, dict) else element
+        for element, is_unknown in zip(elements, unknown, strict=True)
     ]
     positions = finite_array(key, points, float)
     if positions.ndim != 2 or positions.shape[1] != 3:
         raise ValueError(f"{key} must have a point [x, y, z] for each antenna")
-    return positions
+    return np.where(np.array(unknown)[:, None], np.nan, positions)
 
 
 def _segments(starts: list[int], segments: list[dict[str, Any]]) -> list[Segment]:
