@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from gnuradio.onebit import capture_source, open_capture
+from support.flowgraphs import output
+from support.signals import noise
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+BLOCKS = noise(np.random.default_rng(0), 8, 100, 5).astype("c8")
+# The firmware's struct, which NumPy aligns as a C compiler does.
+FIELDS = {
+    "sync": ("u4", 0x2BF7B95A),
+    "kind": ("u4", 0),
+    "hardware": ("S16", b"kraken5"),
+    "unit": ("u4", 9),
+    "channels": ("u4", 5),
+    "illuminator": ("u4", 9),
+    "frequency": ("u8", 433_000_000),
+    "adc_rate": ("u8", 2_400_000),
+    "rate": ("u8", 1000),
+    "length": ("u4", 100),
+    "time": ("u8", None),
+    "block": ("u4", None),
+    "index": ("u4", None),
+    "integration": ("u8", 9),
+    "data_type": ("u4", 3),
+    "bits": ("u4", 32),
+    "overdrive": ("u4", 0),
+    "gains": ("32u4", 9),
+    "delay_sync": ("u4", 1),
+    "iq_sync": ("u4", 1),
+    "state": ("u4", 6),
+    "noise_source": ("u4", 0),
+    "reserved": ("192u4", 0),
+    "version": ("u4", 7),
+}
+HEADER = np.dtype([(name, code) for name, (code, _) in FIELDS.items()], align=True)
+
+
+def frame(n, **changes):
+    values = {name: value for name, (_, value) in FIELDS.items()}
+    values |= {"time": 1_700_000_000_100 + 100 * n, "block": 4 * n, "index": n} | changes
+    return (
+        np.array(tuple(values.values()), HEADER).tobytes()
+        + BLOCKS[n][: values["length"]].T.tobytes()
+    )
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(*frames, name="a.bin"):
+        (tmp_path / name).write_bytes(b"".join(frames))
+        return tmp_path / name
+
+    return write
+
+
+def test_samples_rate_frequency_time_and_gaps(write):
+    path = write(frame(0), frame(1, time=1_700_000_000_270), frame(2), frame(5))
+    samples, tags = output(capture_source(path), 5)
+    assert np.array_equal(samples, np.vstack(BLOCKS[[0, 1, 2, 5]]))
+    assert sorted(tags) == [
+        (0, "rx_freq", 433e6),
+        (0, "rx_rate", 1000),
+        (0, "rx_time", (1_700_000_000, 0)),
+        (300, "rx_gap", 200),
+        (300, "rx_time", (1_700_000_000, 0.5)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause", "lost"),
+    [
+        ({"kind": 3}, "calibration", None),
+        ({"kind": 1, "length": 0}, "dummy", None),
+        ({"delay_sync": 0}, "not in sync", 100),
+        ({"iq_sync": 0}, "not in sync", 100),
+        ({"noise_source": 1}, "with the noise source", 100),
+        ({"frequency": 868_000_000}, "at 868000000 Hz", 100),
+    ],
+)
+def test_frames_that_must_not_be_estimated(write, changes, cause, lost):
+    with pytest.warns(UserWarning, match=f"left out: 1 {cause}"):
+        capture = open_capture(write(frame(0), frame(1, **changes), frame(2)))
+    with capture:
+        assert np.array_equal(capture.read(90, 20), np.vstack(BLOCKS[[0, 2]])[90:110])
+    assert capture.gaps == [(100, lost)]
+
+
+def test_a_frame_dropped_before_frames_are_numbered(write):
+    assert open_capture(write(frame(0), frame(1), frame(3, index=2))).gaps == [(200, None)]
+
+
+def test_the_frequency_picks_a_tuning(write):
+    with pytest.warns(UserWarning, match="at 433000000 Hz"):
+        capture = open_capture(write(frame(0), frame(1, frequency=868_000_000)), frequency=868e6)
+    with capture:
+        assert np.array_equal(capture.read(), BLOCKS[1])
+
+
+def test_files_follow_one_another_in_time(write):
+    paths = [write(frame(n), name=f"{n}.iqf") for n in range(3)]
+    with open_capture(paths, "uca:5") as capture:
+        assert np.array_equal(capture.read(), np.vstack(BLOCKS[:3]))
+    assert capture.files == tuple(paths) and not capture.gaps
+
+
+@pytest.mark.parametrize("kept", [2, 500, 2000])
+def test_a_truncated_file_gives_its_whole_frames(write, kept):
+    with pytest.warns(UserWarning, match="truncated"):
+        assert open_capture(write(frame(0), frame(1)[:kept])).num_snapshots == 100
+
+
+def test_refusals_name_the_cause(write):
+    for frames, cause in [
+        ([frame(0, iq_sync=0), frame(1, kind=3)], "1 not in sync, 1 calibration"),
+        ([frame(0)[:-8], frame(1)], "no Heimdall header at byte 5,024"),
+        ([frame(0, bits=5)], "5 bits"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            open_capture(write(*frames))
