@@ -5,11 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..model.array import SPEED_OF_LIGHT, Array
-from ..model.checks import finite_array, positive_number
+from ..model.checks import positive_number
 from .files import PathLike, naming, parse_json, read_npy, read_text
+from .position_json import parse_positions
 from .position_table import parse_table
 
 MAX_GEOMETRY_BYTES = 2**24
@@ -50,7 +49,7 @@ def load_array(
         if isinstance(content, str):
             positions, unit = parse_table(content)
         else:
-            positions, unit, own_frequency = _from_json(content)
+            positions, unit, own_frequency = parse_positions(content)
         unit = unit or ("m" if frequency or own_frequency else "wavelength")
         scale = _wavelengths_per(unit, frequency or own_frequency or recorded_frequency)
         return Array(positions * scale)
@@ -78,34 +77,6 @@ def _from_description(
     if lengths:
         numbers[-1] *= _wavelengths_per(unit, frequency or recorded_frequency)
     return getattr(Array, shape)(*numbers, **order)
-
-
-def _from_json(content: Any) -> tuple[np.ndarray, str | None, float | None]:
-    unit = frequency = None
-    if isinstance(content, dict):
-        fields = {key.lower().strip(): value for key, value in content.items()}
-        key = next((key for key in fields if re.fullmatch(r"positions(_\w+)?", key)), None)
-        if key is None:
-            raise ValueError('expected a list of [x, y, z], or an object with "positions"')
-        unit = fields.get("unit") or fields.get("units") or key.partition("_")[2] or None
-        frequency = fields.get("frequency_hz", fields.get("frequency"))
-        frequency = None if frequency is None else positive_number("frequency_hz", frequency)
-        content = fields[key]
-    if isinstance(content, list):
-        content = [_point(point) for point in content]
-    positions = finite_array("positions", content, float)
-    if positions.ndim != 2 or positions.shape[1] not in (2, 3):
-        raise ValueError(
-            f"positions must have one [x, y, z] per antenna, got shape {positions.shape}"
-        )
-    return np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))), unit, frequency
-
-
-def _point(point: Any) -> Any:
-    if not isinstance(point, dict):
-        return point
-    fields = {key.lower().strip(): value for key, value in point.items()}
-    return fields.get("point", [fields.get("x"), fields.get("y"), fields.get("z", 0)])
 
 
 def _wavelengths_per(unit: object, frequency: float | None) -> float:
