@@ -38,6 +38,7 @@ _BLOCKS = (
     "direction_finder",
     "doa_estimator",
     "estimate_logger",
+    "packed_sink",
     "pilot_source",
     "quantizer",
 )
