@@ -85,6 +85,13 @@ def test_one_file_per_antenna(tmp_path):
         open_capture(files(0.001))
 
 
+def test_a_damaged_header_is_named(tmp_path):
+    path = record(tmp_path / "a", False)
+    path.write_bytes(path.read_bytes().replace(b"strt\x0b\x00", b"strt\x0b\x70"))
+    with pytest.raises(ValueError, match="header at byte 0: strt"):
+        open_capture(path)
+
+
 def test_real_samples_are_refused(tmp_path):
     with pytest.raises(ValueError, match="real-valued"):
         open_capture(record(tmp_path / "a", False, is_complex=False))

@@ -21,7 +21,7 @@ from .streams import Stream, whole_snapshots
 
 _PART_TYPES = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i4", 4: "<i8", 5: "<f4", 6: "<f8"}
 _TIME_RESOLUTION = Fraction(1, 10**9)
-_START_BYTES = 16
+_START_BYTES, _LONGEST_HEADER = 16, 2**30
 
 
 class Header(NamedTuple):
@@ -114,7 +114,7 @@ def _header(file: IO[bytes], offset: int) -> Header:
         fields = read_dict(file)
         least = file.tell() - offset
         try:
-            length = whole_number("strt", fields["strt"], least)
+            length = whole_number("strt", fields["strt"], least, _LONGEST_HEADER)
             extra = read_dict(file) if length > least else {}
             dtype, (seconds, fraction) = np.dtype(_PART_TYPES[fields["type"]]), fields["rx_time"]
             carrier = extra.get("rx_freq")
