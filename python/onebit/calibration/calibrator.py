@@ -16,6 +16,8 @@ from .gain_fit import fit_gains
 
 # The frames are kept for the fit, and more than this would add little.
 MOST_SAMPLES = 2**20
+# The fit holds about a dozen copies of its frames, in double precision.
+_MOST_FITTED = 2**24
 
 
 class Calibrator:
@@ -48,12 +50,19 @@ class Calibrator:
             [array.steering(p.azimuth_deg, p.elevation_deg) for p in scene.paths]
         )
         self._pilots, self._quantizer = scene.pilots[self._numbers], as_quantizer(quantizer)
+        length, width = self._pilots.shape[1], max(len(array), len(self._pilots))
+        if length * width > _MOST_FITTED:
+            raise ValueError(
+                f"to calibrate, a frame must have at most {_MOST_FITTED} samples, got {length} "
+                f"snapshots of {width} {'antennas' if width == len(array) else 'known pilots'}"
+            )
         self._front_end = FrontEnd(
             self._pilots, len(array), quantizer, sync, max_carrier_offset, dither, seed
         )
         fitting = max(MOST_SAMPLES // (self._pilots.shape[1] * len(array)), 1)
+        most = _MOST_FITTED // (length * width)
         self._wanted = (
-            fitting if frames is None else whole_number("frames", frames, 1, 16 * fitting)
+            min(fitting, most) if frames is None else whole_number("frames", frames, 1, most)
         )
         self._frames: list[np.ndarray] = []
         self._waveforms: list[np.ndarray] = []

@@ -41,10 +41,13 @@ def fit_gains(
         mean = np.einsum("fkt,fk->ftk", waveforms, amplitudes) @ response + bias
         step = _amplitude_step(*_terms(frames, mean, signs), waveforms, response, amplitudes)
         amplitudes += step
+        del mean  # as large as all the frames, like those deleted below
 
         signal = np.einsum("fkt,fk->ftk", waveforms, amplitudes) @ response
         score, weight = _terms(frames, signal + bias, signs)
         changes, variances = _antenna_step(score, weight, signal, has_bias)
+        noise = 1.0 if signs else np.mean(abs(score) ** 2) / 2
+        del signal, score, weight
         gains = gains * (1 + changes[:, 0] + 1j * changes[:, 1])
         bias = bias + changes[:, 2] + 1j * changes[:, 3]
         size = np.sqrt(np.mean(abs(gains) ** 2))
@@ -55,7 +58,7 @@ def fit_gains(
         if moved < _SETTLED:
             break
 
-    variances = variances * (1.0 if signs else np.mean(abs(score) ** 2) / 2)
+    variances = variances * noise
     magnitudes = _shrink(abs(gains), variances[:, 0] * abs(gains) ** 2)
     reference = np.argmax(magnitudes > 0.3)
     gains = magnitudes * np.exp(1j * (np.angle(gains) - np.angle(gains[reference])))

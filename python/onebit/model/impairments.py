@@ -12,7 +12,9 @@ from .checks import one_of, real_number, whole_number
 from .pilots import SYNC_MODES, delayed
 from .scene import Scene, complex_noise
 
-_CHUNK_SAMPLES = 2**16
+_CHUNK_SAMPLES, _PIECE_SAMPLES = 2**16, 2**20
+# The longest frame that can be estimated, and the most samples of the paths' waves that are held.
+_MOST_FRAME_SAMPLES, _MOST_WAVE_SAMPLES = 2**26, 2**25
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,16 @@ class Synthesis:
         # A burst lasts until its latest echo has ended.
         latest = max((path.delay for path in scene.paths), default=0)
         self.span = self._length + math.ceil(latest) * (faults.sync == "burst")
+        if isinstance(scene, Scene):
+            for count, what, length, most in (
+                (antennas, "antennas", self._length, _MOST_FRAME_SAMPLES),
+                (len(scene.paths), "paths", self.span, _MOST_WAVE_SAMPLES),
+            ):
+                if count * length > most:
+                    raise ValueError(
+                        f"a frame must have at most {most} samples, "
+                        f"got {length} snapshots of {count} {what}"
+                    )
 
     def chunks(
         self, advance: Callable[[int], object] = lambda frames: None
@@ -119,13 +131,23 @@ class Synthesis:
         for first in range(0, self._frames, batch):
             if is_burst:
                 gap = int(self._rng.integers(length // 2 + 1, 3 * length))
-                yield np.zeros((gap, len(scene.array)))
+                yield from self._silence(gap)
                 offset += gap
                 self.burst_offsets.append(offset)
             sent = np.tile(waves, min(batch, self._frames - first)).T
-            time = offset + np.arange(len(sent))
-            yield (sent * np.exp(2j * np.pi * np.outer(time, carriers))) @ channel
+            for start, end in self._pieces(len(sent)):
+                time = offset + np.arange(start, end)
+                yield (sent[start:end] * np.exp(2j * np.pi * np.outer(time, carriers))) @ channel
             offset += len(sent)
             advance(len(sent) // self.span)
         if is_burst:
-            yield np.zeros((length, len(scene.array)))
+            yield from self._silence(length)
+
+    def _silence(self, snapshots: int) -> Iterator[np.ndarray]:
+        for start, end in self._pieces(snapshots):
+            yield np.zeros((end - start, len(self._scene.array)))
+
+    def _pieces(self, snapshots: int) -> Iterator[tuple[int, int]]:
+        """A long frame goes out in pieces, as each stage after this copies what it is given."""
+        size = max(_PIECE_SAMPLES // len(self._scene.array), 1)
+        return ((start, min(start + size, snapshots)) for start in range(0, snapshots, size))
