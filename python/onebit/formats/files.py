@@ -3,7 +3,8 @@
 import codecs
 import json
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -21,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Control characters, and what XML or UTF-8 cannot hold, such as the stray bytes of a file's name.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_size(name: object, size: int, limit: int | None = None) -> int:
@@ -75,6 +78,11 @@ def for_json(value: Any) -> Any:
     return value.tolist()
 
 
+def printable(text: str) -> str:
+    """A user's text, with the replacement character for what no format can show."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
 def read_npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
     """The shape, Fortran order, type and data offset of a file of numbers. Nothing is unpickled."""
     file_size(path)
@@ -117,6 +125,20 @@ def check_writable(path: Path) -> Path:
         raise ValueError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+    return path
+
+
+def is_same_file(one: Path, other: Path) -> bool:
+    """By any name or link, whether or not it exists yet."""
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> Path:
+    """Refuse an output that cannot be written, or that would destroy an input."""
+    if check_writable(path).exists() and any(is_same_file(path, file) for file in inputs):
+        raise ValueError(f"will not write over {path}: it is one of the files that are read")
     return path
 
 

@@ -33,7 +33,7 @@ def load_array(
     text = os.fspath(source)
     if frequency is not None:
         frequency = positive_number("frequency", frequency)
-    if text.lower().split(":")[0] in ("ula", "ura", "uca"):
+    if is_array_description(text):
         with naming(text):
             return _from_description(text.lower(), frequency, recorded_frequency)
 
@@ -53,6 +53,11 @@ def load_array(
         unit = unit or ("m" if frequency or own_frequency else "wavelength")
         scale = _wavelengths_per(unit, frequency or own_frequency or recorded_frequency)
         return Array(positions * scale)
+
+
+def is_array_description(text: str) -> bool:
+    """Any other text is a file's name."""
+    return text.lower().split(":")[0] in ("ula", "ura", "uca")
 
 
 def _from_description(

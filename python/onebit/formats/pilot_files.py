@@ -47,6 +47,11 @@ def load_pilots(
     return standard.make(ratio)
 
 
+def is_pilot_description(text: str) -> bool:
+    """Any other text is a file's name."""
+    return text.lower().split(":")[0] in (*_FAMILIES, "wifi", "gps")
+
+
 def own_rate(source: PathLike) -> float | None:
     """The sample rate in Hz of pilots that a standard defines."""
     standard = STANDARDS.get(os.fspath(source).lower())
@@ -71,7 +76,7 @@ def _ratio(sample_rate: float | None, pilot_rate: float | None) -> float:
 
 def _read(source: PathLike) -> np.ndarray:
     family, *numbers = os.fspath(source).lower().split(":")
-    if family in (*_FAMILIES, "wifi", "gps"):
+    if is_pilot_description(os.fspath(source)):
         make, most = _FAMILIES.get(family, (None, 0))
         if not (make and 2 <= len(numbers) <= most and all(map(str.isdecimal, numbers))):
             raise ValueError(f"pilots must be {_SYNTAX} or an .npy file, got {source!r}")

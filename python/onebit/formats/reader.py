@@ -65,6 +65,9 @@ class Capture:
         check_simultaneous(segments, self.sample_rate, self.num_snapshots, recordings[0].time_key)
         gaps, self._times = timeline(next(filter(None, segments.values()), []), self.sample_rate)
         self.gaps = [gap for gap in gaps if gap[0] < self.num_snapshots]
+        # From the first recording that tells.
+        self._headings = next((r.headings for r in recordings if r.headings), [])
+        self._locations = next((r.locations for r in recordings if r.locations), [])
         if max(lengths) > self.num_snapshots:
             shortest = recordings[lengths.index(self.num_snapshots)]
             warnings.warn(
@@ -87,11 +90,11 @@ class Capture:
 
     def heading_at(self, snapshot: int = 0) -> float | None:
         """The boresight's direction in degrees clockwise from true north, if it was recorded."""
-        return _value_at([recording.headings for recording in self._recordings], snapshot)
+        return _value_at(self._headings, snapshot)
 
     def position_at(self, snapshot: int = 0) -> Position | None:
         """(latitude_deg, longitude_deg, altitude_m or None), if it was recorded."""
-        return _value_at([recording.locations for recording in self._recordings], snapshot)
+        return _value_at(self._locations, snapshot)
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
         """Up to `count` snapshots from `start`, as complex64 `(snapshots, antennas)`."""
@@ -245,8 +248,7 @@ def _in_order(recordings: list[Recording]) -> list[Recording]:
     return recordings
 
 
-def _value_at(tracks: list[list[tuple[int, Any]]], snapshot: int) -> Any:
-    """From the first recording that tells: (snapshot, the value from there on)."""
-    track = next(filter(None, tracks), [])
+def _value_at(track: Sequence[tuple[int, Any]], snapshot: int) -> Any:
+    """A track lists (snapshot, the value from there on)."""
     place = bisect_right(track, snapshot, key=lambda change: change[0])
     return track[place - 1][1] if place else None

@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ..model.checks import one_of
+from ..result.bearings import bearing_keys, on_compass
 from ..result.estimate import Estimate
 from .files import for_json
 
@@ -36,7 +37,7 @@ _PATH_KEYS = (
     "carrier_offset",
     "delay",
 )
-_LAST_PATH_KEYS = ("delay_std", "direct", "bandwidth")
+_LAST_PATH_KEYS = ("delay_std", "direct", "bandwidth", "bearing_deg")
 _CSV_KEYS = (
     *_FRAME_KEYS,
     "dropped",
@@ -48,6 +49,7 @@ _CSV_KEYS = (
     "fault",
     "swapped_with",
     *_LAST_PATH_KEYS,
+    "heading_deg",
 )
 _STATUS_WIDTH = 26
 _DIRECTION_HEADING = f"{'azimuth °':>20}{'elevation °':>20}"
@@ -60,6 +62,7 @@ def as_record(
     rx_time: float | None,
     dropped: int = 0,
     gaps: int = 0,
+    heading_deg: float | None = None,
 ) -> Record:
     """The keys of a message and of a JSON line."""
     antennas, pilots = estimate.channel.shape
@@ -74,6 +77,7 @@ def as_record(
         "dropped": dropped,
         "format_version": FORMAT_VERSION,
         "gaps": gaps,
+        **bearing_keys(estimate.azimuth_deg, heading_deg),
     }
 
 
@@ -122,6 +126,7 @@ class ResultWriter:
         with_delay: show the delay in the table even without sync.
         with_pilots: whether the table is of pilots' paths, or of unknown sources.
         sample_rate, frequency: in Hz, for the sources' centres and widths in the table.
+        with_bearing: give the table a column for bearings.
     """
 
     def __init__(
@@ -136,7 +141,9 @@ class ResultWriter:
         with_pilots: bool = True,
         sample_rate: float | None = None,
         frequency: float | None = None,
+        with_bearing: bool = False,
     ) -> None:
+        self._with_bearing = with_bearing
         self._with_pilots, self._tuning = with_pilots, Tuning(sample_rate, frequency)
         self._file, self._with_channel, self._with_sync = file, with_channel, with_sync
         self._with_delay = with_delay or with_sync
@@ -171,7 +178,9 @@ class ResultWriter:
             self._needs_heading = False
             self._file.write(
                 f"{'frame':>6}{'offset':>10}{'SNR dB':>8}{'fit':>6}  {'status':<{_STATUS_WIDTH}}"
-                f"{self._path_heading() if self._with_pilots else self._source_heading()}\n"
+                f"{self._path_heading() if self._with_pilots else self._source_heading()}"
+                + f"{'bearing °':>11}" * self._with_bearing
+                + "\n"
             )
         status = status_label(
             record["status"],
@@ -192,7 +201,7 @@ class ResultWriter:
             f"{'pilot':>5}{_DIRECTION_HEADING}{'gain dB':>9}{'phase °':>9}"
             + f"{'delay':>16}" * self._with_delay
             + f"{'carrier':>11}" * self._with_sync
-            + "  path" * self._with_delay
+            + "  path".ljust(8 * self._with_bearing) * self._with_delay
         )
 
     def _path_cells(self, record: Record, k: int) -> str:
@@ -205,15 +214,21 @@ class ResultWriter:
         if self._with_sync:
             row += f"{record['carrier_offset'][k]:+11.6f}"
         if self._with_delay and "direct" in record:
-            row += "  direct" if record["direct"][k] else "  echo"
-        return row
+            row += "  direct" if record["direct"][k] else "  echo".ljust(8 * self._with_bearing)
+        return row + self._bearing_cell(record, k)
 
     def _source_heading(self) -> str:
         return f"{_DIRECTION_HEADING}{'power dB':>9}{self._tuning.heading}"
 
     def _source_cells(self, record: Record, k: int) -> str:
         place = self._tuning.cells(record["carrier_offset"][k], record["bandwidth"][k])
-        return _direction_and_level(record, k) + place + "  echo" * (not record["direct"][k])
+        row = _direction_and_level(record, k) + place + self._bearing_cell(record, k)
+        return row + "  echo" * (not record["direct"][k])
+
+    def _bearing_cell(self, record: Record, k: int) -> str:
+        if "bearing_deg" not in record:
+            return f"{'unknown':>11}" * self._with_bearing
+        return f"{on_compass(round(record['bearing_deg'][k], 3)):11.3f}" * self._with_bearing
 
 
 def _direction_and_level(record: Record, k: int) -> str:
