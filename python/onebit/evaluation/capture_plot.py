@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..result.estimate import NO_SIGNAL_DB, Estimate
 from .colours import pilot_colour
+from .plot_file import PlotFile
 
 _MOST_FRAMES = 4096
 _MOST_BARS = 300
@@ -24,9 +24,7 @@ class CapturePlot:
     """Keeps an even sample of the frames, so that memory stays flat however many there are."""
 
     def __init__(self, path: Path, title: str, sample_rate: float | None) -> None:
-        if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
-            raise ValueError(f"cannot plot to {path}: give a name that ends in .png, .svg or .pdf")
-        self._path, self._title, self._sample_rate = path, title, sample_rate
+        self._file, self._title, self._sample_rate = PlotFile(path), title, sample_rate
         self._frames: list[tuple[int, float, str, np.ndarray]] = []
         self._seen, self._stride = 0, 1
 
@@ -68,9 +66,7 @@ class CapturePlot:
         axes["dial"].remove()
         axes["dial"] = figure.add_subplot(place, projection="polar")
         thinned = f", one in {self._stride} shown" * (self._stride > 1)
-        figure.suptitle(
-            f"{self._title}: {self._seen} frames{thinned}; bars are two standard deviations"
-        )
+        title = f"{self._title}: {self._seen} frames{thinned}; bars are two standard deviations"
         pilots = np.unique(paths[:, 0]).astype(int)
         for (rank, pilot), echoes in product(enumerate(pilots), (False, True)):
             own = (paths[:, 0] == pilot) & (is_echo == echoes)
@@ -104,7 +100,7 @@ class CapturePlot:
             axes[name].tick_params(labelbottom=name == "snr")
             axes[name].grid(alpha=0.25)
         _dress_dial(axes["dial"], has_elevation, bool(len(paths)))
-        figure.savefig(self._path, dpi=110)
+        self._file.save(figure, title)
 
     def _time_axis(self, offsets: np.ndarray) -> tuple[np.ndarray, str]:
         if not self._sample_rate:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..model.array import Array
 from ..result.estimate import Estimate
+from .plot_file import PlotFile
 
 _MOST_FRAMES = 1024
 _LEAST_SPAN_DB = 10.0
@@ -38,9 +38,7 @@ class SpectrumPlot:
         sample_rate: float | None,
         frequency: float | None,
     ) -> None:
-        if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
-            raise ValueError(f"cannot plot to {path}: give a name that ends in .png, .svg or .pdf")
-        self._path, self._title, self._spectrum = path, title, spectrum
+        self._file, self._title, self._spectrum = PlotFile(path), title, spectrum
         self._sample_rate, self._frequency = sample_rate, frequency
         # An array without depth mirrors the front in the back.
         self._reach = 180 if np.ptp(array.positions[:, 0]) > 1e-6 else 90
@@ -74,7 +72,7 @@ class SpectrumPlot:
         ratios = [{"time": 2, "frequency": 2}.get(name, 1) for name in names]
         axes: dict[Any, Any] = figure.subplot_mosaic([names], sharey=True, width_ratios=ratios)
         thinned = f", one in {self._stride} shown" * (self._stride > 1)
-        figure.suptitle(f"{self._title}: {self._seen} frame{'s' * (self._seen != 1)}{thinned}")
+        title = f"{self._title}: {self._seen} frame{'s' * (self._seen != 1)}{thinned}"
         top = power.max() if len(power) else 0.0
         scale = Normalize(power.min(initial=top - _LEAST_SPAN_DB), top)
         dots = {"c": power, "norm": scale, "cmap": "viridis", "s": 16, "zorder": 3}
@@ -99,7 +97,7 @@ class SpectrumPlot:
         if len(power):
             label = "power (dB)" if self._is_absolute else "power over the noise (dB)"
             figure.colorbar(drawn, ax=axes[names[-1]], label=label, aspect=40)
-        figure.savefig(self._path, dpi=110)
+        self._file.save(figure, title)
 
     def _profile(self, estimate: Estimate) -> np.ndarray:
         """Where elevations are estimated, the highest value over those of the sources."""
