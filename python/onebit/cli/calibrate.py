@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from .options import (
     add_capture_options,
-    check_output,
     chunks_with_progress,
     direction,
     open_inputs,
+    pilots_for,
     sync_options,
 )
-from .without_pilots import PILOT_OPTIONS, open_samples, refuse
+from .without_pilots import PILOT_OPTIONS, refuse
 
 if TYPE_CHECKING:
     from ..calibration.blind_calibrator import BlindCalibrator
@@ -95,8 +95,8 @@ def _with_pilots(options: argparse.Namespace) -> Calibration:
     refuse(options, _BLIND_OPTIONS, "is for signals without pilots; with --pilots, give --known")
     if not options.known:
         raise ValueError("--pilots needs --known PILOT:AZ[:EL] for each known transmitter")
-    capture, pilots, quantizer = open_inputs(options)
-    check_output(options.output, options)
+    capture, quantizer = open_inputs(options)
+    pilots = pilots_for(options, capture)
     known = [Transmitter(*fields[:3]) for fields in options.known]
     calibrator = Calibrator(
         capture.array,
@@ -125,8 +125,7 @@ def _without_pilots(options: argparse.Namespace) -> Calibration:
         raise ValueError(
             "say where the signal is from: --azimuth, --split, or --pilots and --known"
         )
-    capture, quantizer = open_samples(options)
-    check_output(options.output, options)
+    capture, quantizer = open_inputs(options)
 
     from ..calibration.blind_calibrator import DEFAULT_MAX_DELAY, BlindCalibrator
 

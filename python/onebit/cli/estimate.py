@@ -8,13 +8,15 @@ import re
 import sys
 import warnings
 from bisect import bisect_right
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
-from .options import add_capture_options, check_output, open_inputs
+from .options import add_capture_options, open_inputs, pilots_for
+from .pipes import outliving_pipes
+from .station import Station, add_station_options
 from .summary import Summary
-from .without_pilots import PILOT_OPTIONS, band, open_samples, refuse
+from .without_pilots import PILOT_OPTIONS, band, refuse
 
 if TYPE_CHECKING:
     import numpy as np
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from ..evaluation.spectrum_plot import SpectrumPlot
     from ..formats.reader import Capture
     from ..model.array import Array
+    from ..model.quantizer import Quantizer
     from .blind_frames import BlindFrames
     from .pilot_frames import PilotFrames
 
@@ -122,23 +125,57 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="in place of stdout; .csv and .jsonl choose their style",
     )
     group.add_argument("--plot", type=Path, metavar="FILE.png", help="also draw the whole capture")
+    add_station_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
+    with_pilots = options.pilots is not None
+    if with_pilots:
+        refuse(options, _BLIND_OPTIONS, "is for signals without pilots: leave it out, or --pilots")
+    else:
+        refuse(options, _PILOT_OPTIONS, "needs --pilots")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The table has ° and ±, which not every terminal's encoding does.
+        sys.stdout.reconfigure(errors="replace")
+    with outliving_pipes() if options.plot or options.geojson else nullcontext():
+        capture, quantizer = open_inputs(options)
+        station = Station(options, capture)
+        prepare = _with_pilots if with_pilots else _without_pilots
+        frames, plot = prepare(options, capture, quantizer)
+        summary = _report(options, capture, station, frames, plot)
+        if not summary.frames and options.sync == "burst":
+            warnings.warn("no burst was found", stacklevel=1)
+        if plot:
+            plot.save()
+        for line in summary.lines(len(capture.gaps)):
+            print("gr_onebit:", line, file=sys.stderr)
+
+
+def _report(
+    options: argparse.Namespace,
+    capture: Capture,
+    station: Station,
+    frames: PilotFrames | BlindFrames,
+    plot: CapturePlot | SpectrumPlot | None,
+) -> Summary:
+    """Estimate each frame, and hand it to every output."""
+    from ..formats.geojson import bearing_lines
     from ..formats.results import ResultWriter, as_record
 
     with_pilots = options.pilots is not None
-    capture, frames, plot = (_with_pilots if with_pilots else _without_pilots)(options)
     gap_offsets, summary = [offset for offset, _ in capture.gaps], Summary(with_pilots)
     clock = capture._clock()
     style = options.style or _ENDINGS.get(
         options.output.suffix.lower() if options.output else "", "table"
     )
     with ExitStack() as stack:
+        lines = options.geojson and stack.enter_context(
+            bearing_lines(options.geojson, Path(options.capture[0]).name, station.line_length_m)
+        )
         file = (
             stack.enter_context(options.output.open("w", encoding="utf-8"))
             if options.output
-            else _stdout()
+            else sys.stdout
         )
         writer = ResultWriter(
             file,
@@ -149,27 +186,31 @@ def run(options: argparse.Namespace) -> None:
             with_pilots=with_pilots,
             sample_rate=capture.sample_rate,
             frequency=capture.frequency,
+            with_bearing=station.has_heading,
         )
         # Rows on the screen are their own progress, and a bar would garble them.
         for number, offset, estimate in frames.estimates(hide_progress=file.isatty()):
-            gaps = bisect_right(gap_offsets, offset)
-            record = as_record(number, offset, estimate, clock.time_at(offset), gaps=gaps)
+            gaps, heading = bisect_right(gap_offsets, offset), station.heading_at(offset)
+            record = as_record(number, offset, estimate, clock.time_at(offset), 0, gaps, heading)
             writer.write(record)
             summary.add(record)
             if plot:
                 plot.add(offset, estimate)
+            if lines:
+                lines.add(record, station.position_at(offset))
         file.flush()
-    if not summary.frames and options.sync == "burst":
-        warnings.warn("no burst was found", stacklevel=1)
-    if plot:
-        plot.save()
-    for line in summary.lines(len(gap_offsets)):
-        print("gr_onebit:", line, file=sys.stderr)
+    if lines and not lines.count:
+        warnings.warn(
+            f"{options.geojson} has no line: no ok frame has a path, a heading and a position",
+            stacklevel=1,
+        )
+    return summary
 
 
-def _with_pilots(options: argparse.Namespace) -> tuple[Capture, PilotFrames, CapturePlot | None]:
-    refuse(options, _BLIND_OPTIONS, "is for signals without pilots: leave it out, or --pilots")
-    capture, pilots, quantizer = open_inputs(options)
+def _with_pilots(
+    options: argparse.Namespace, capture: Capture, quantizer: Quantizer
+) -> tuple[PilotFrames, CapturePlot | None]:
+    pilots = pilots_for(options, capture)
     array, delays = _calibrated(options, capture)
     plot = None
     if options.plot:
@@ -180,14 +221,12 @@ def _with_pilots(options: argparse.Namespace) -> tuple[Capture, PilotFrames, Cap
     # Numba loads only once the files have proved sound.
     from .pilot_frames import PilotFrames
 
-    return capture, PilotFrames(options, capture, array, delays, quantizer, pilots), plot
+    return PilotFrames(options, capture, array, delays, quantizer, pilots), plot
 
 
 def _without_pilots(
-    options: argparse.Namespace,
-) -> tuple[Capture, BlindFrames, SpectrumPlot | None]:
-    refuse(options, _PILOT_OPTIONS, "needs --pilots")
-    capture, quantizer = open_samples(options)
+    options: argparse.Namespace, capture: Capture, quantizer: Quantizer
+) -> tuple[BlindFrames, SpectrumPlot | None]:
     array, delays = _calibrated(options, capture)
 
     from .blind_frames import BlindFrames
@@ -198,28 +237,19 @@ def _without_pilots(
 
         title, tuning = Path(options.capture[0]).name, (capture.sample_rate, capture.frequency)
         plot = SpectrumPlot(options.plot, title, array, frames.finder.spectrum, *tuning)
-    return capture, frames, plot
+    return frames, plot
 
 
 def _calibrated(options: argparse.Namespace, capture: Capture) -> tuple[Array, np.ndarray]:
-    """The array and its delays, once the outputs have proved safe to write."""
+    """The array and its delays."""
     import numpy as np
 
     from ..calibration.calibration import Calibration
     from ..formats.files import naming
 
     array = capture.array
-    for path in filter(None, (options.output, options.plot)):
-        check_output(path, options)
     if not options.calibration:
         return array, np.zeros(len(array), int)
     calibration = Calibration.load(options.calibration)
     with naming(options.calibration):
         return calibration.apply(array), calibration.delays
-
-
-def _stdout() -> IO[str]:
-    """The table has ° and ±, which not every terminal's encoding does."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    return sys.stdout

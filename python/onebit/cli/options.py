@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
     from ..formats.reader import Capture
     from ..model.quantizer import Quantizer
 
-ARRAY_HELP = "ula:N[:SPACING], ura:COLUMNS:ROWS[:SPACING], uca:N[:RADIUS], or a CSV or JSON file"
+ARRAY_HELP = (
+    "ula:N[:SPACING], ura:COLUMNS:ROWS[:SPACING], uca:N[:RADIUS][:cw], or a CSV or JSON file; "
+    "lengths are wavelengths, or end in m, cm or mm; cw numbers a circle clockwise"
+)
 PILOTS_HELP = (
     "FILE.npy of shape (pilots, snapshots), zc:LENGTH:COUNT[:ROOT[:SPACING]], "
     "qpsk:LENGTH:COUNT[:SEED], wifi:20, wifi:40, wifi:80 or gps"
@@ -119,10 +123,9 @@ def add_capture_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quantizer]:
-    """The capture, the pilots and the quantizer."""
+def open_inputs(options: argparse.Namespace) -> tuple[Capture, Quantizer]:
+    """The capture and its quantizer, once every output has proved safe to write."""
     from ..formats.levels import choose_quantizer
-    from ..formats.pilot_files import load_pilots, own_rate
     from ..formats.reader import open_capture
 
     capture = open_capture(
@@ -134,6 +137,15 @@ def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quant
         antenna_axis=options.antenna_axis,
         variable=options.variable,
     )
+    outputs = [getattr(options, name, None) for name in ("output", "plot", "geojson")]
+    check_outputs([path for path in outputs if path], options, capture.files)
+    start = capture.read(0, max(_SAMPLES_TO_JUDGE // capture.num_antennas, 1))
+    return capture, choose_quantizer(start, options.bits, options.step, options.dither)
+
+
+def pilots_for(options: argparse.Namespace, capture: Capture) -> np.ndarray:
+    from ..formats.pilot_files import load_pilots, own_rate
+
     pilots = load_pilots(options.pilots, capture.sample_rate, options.pilot_rate)
     if not capture.sample_rate and (rate := own_rate(options.pilots)):
         warnings.warn(
@@ -146,25 +158,25 @@ def open_inputs(options: argparse.Namespace) -> tuple[Capture, np.ndarray, Quant
             f"{options.capture[0]} has {capture.num_snapshots} snapshots, "
             f"less than one frame of {pilots.shape[1]}"
         )
-    start = capture.read(0, max(_SAMPLES_TO_JUDGE // capture.num_antennas, 1))
-    return capture, pilots, choose_quantizer(start, options.bits, options.step, options.dither)
+    return pilots
 
 
-def check_output(path: Path, options: argparse.Namespace) -> None:
-    """Refuse an output that cannot be written, or that would destroy an input."""
-    from ..formats.files import check_writable
+def check_outputs(
+    paths: Sequence[Path], options: argparse.Namespace, recorded: Sequence[Path] = ()
+) -> None:
+    """Refuse outputs that cannot be written, or that would destroy an input or each other."""
+    from ..formats.files import check_output, is_same_file
+    from ..formats.geometry import is_array_description
+    from ..formats.pilot_files import is_pilot_description
 
-    inputs = [
-        *options.capture,
-        options.pilots,
-        options.array,
-        getattr(options, "calibration", None),
-    ]
-    is_input = path.exists() and any(
-        Path(name).exists() and path.samefile(name) for name in inputs if name
-    )
-    if is_input or ".sigmf" in check_writable(path).name:
-        raise ValueError(f"will not write over {path}: it is an input, or part of a recording")
+    names = [getattr(options, "calibration", None)]
+    names += [options.array] * (not is_array_description(options.array or ""))
+    names += [options.pilots] * (not is_pilot_description(options.pilots or ""))
+    for path in paths:
+        check_output(path, [*recorded, *(Path(name) for name in names if name)])
+    for one, other in combinations(paths, 2):
+        if is_same_file(one, other) and not one.is_char_device():
+            raise ValueError(f"two outputs would both be written to {one}")
 
 
 def sync_options(options: argparse.Namespace, capture: Capture) -> dict[str, Any]:

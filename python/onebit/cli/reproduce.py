@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .options import progress
+from .pipes import outliving_pipes
 
 _FIGURES = ("rmse_snr", "rmse_antennas", "nmse_antennas", "separation", "bits", "echoes", "blind")
 _TRIALS, _QUICK_TRIALS = 500, 80
@@ -37,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@outliving_pipes()
 def run(options: argparse.Namespace) -> None:
     from ..evaluation.blind_figure import save_blind_figure
     from ..evaluation.blind_trials import count_blind_trials, run_blind_sweep

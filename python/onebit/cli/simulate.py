@@ -11,7 +11,15 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .options import ARRAY_HELP, PILOTS_HELP, add_pilot_rate, bits, direction, progress
+from .options import (
+    ARRAY_HELP,
+    PILOTS_HELP,
+    add_pilot_rate,
+    bits,
+    check_outputs,
+    direction,
+    progress,
+)
 
 if TYPE_CHECKING:
     from ..model.broadcast import Broadcast
@@ -57,6 +65,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="writes NAME.sigmf-meta and NAME.sigmf-data (default: simulated)",
     )
     names.add_argument("-o", "--output", type=Path, metavar="NAME", help="the same")
+    parser.add_argument(
+        "--force", action="store_true", help="replace a recording that simulate did not write"
+    )
     parser.add_argument(
         "--array", help=f"{ARRAY_HELP} (default: {_PAPER[0]}; with sync {_SYNCHRONISED[0]})"
     )
@@ -248,13 +259,19 @@ def _write(
     frequency: float,
     rate: float,
 ) -> Path:
-    from ..formats.sigmf.writer import write_recording
+    from ..formats.sigmf.writer import is_foreign, recording_files, write_recording
     from ..model.impairments import Synthesis
     from ..model.quantizer import Quantizer
 
     synthesis = Synthesis(scene, faults, options.frames, options.seed)
     name = str(options.name or options.output or "simulated")
     stem = Path(name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf"))
+    check_outputs(recording_files(stem), options)
+    if not options.force and is_foreign(stem):
+        raise ValueError(
+            f"will not write over the recording {stem}, which is not as simulate wrote it: "
+            "give another name, or --force"
+        )
     quantizer = Quantizer.for_power(options.bits, 1 + 10 ** (scene.snr_db / 10))
     with progress(options.frames, " frames") as bar:
         return write_recording(

@@ -1,4 +1,4 @@
-"""The options and inputs of `estimate` and `calibrate` when there are no pilots."""
+"""The options of `estimate` and `calibrate` when there are no pilots."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..formats.reader import Capture
-    from ..model.quantizer import Quantizer
 
 # The shared options that serve only pilots, and their defaults.
 PILOT_OPTIONS = {"sync": None, "pilot_rate": None, "max_carrier_offset": 0.005}
-_SAMPLES_TO_JUDGE = 2**18
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _EDGE = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?hz)?\s*"
 
@@ -54,20 +52,3 @@ def band_in_cycles(edges: tuple[float, float, bool], capture: Capture) -> tuple[
             return (low - centre) / rate, (high - centre) / rate
     around = f"{tuned / 1e6:.9g} MHz" if tuned else "a frequency that it does not give"
     raise ValueError(f"--band is outside the capture, which is {around} ± {rate / 2e3:g} kHz")
-
-
-def open_samples(options: argparse.Namespace) -> tuple[Capture, Quantizer]:
-    from ..formats.levels import choose_quantizer
-    from ..formats.reader import open_capture
-
-    capture = open_capture(
-        options.capture,
-        options.array,
-        sample_format=options.format,
-        frequency=options.frequency,
-        sample_rate=options.sample_rate,
-        antenna_axis=options.antenna_axis,
-        variable=options.variable,
-    )
-    start = capture.read(0, max(_SAMPLES_TO_JUDGE // capture.num_antennas, 1))
-    return capture, choose_quantizer(start, options.bits, options.step, options.dither)

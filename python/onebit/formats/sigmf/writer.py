@@ -13,11 +13,39 @@ from ...model.broadcast import Broadcast
 from ...model.impairments import Synthesis
 from ...model.quantizer import Quantizer
 from ...model.scene import Scene
-from ..files import for_json, replacing
+from ..files import MAX_TEXT_BYTES, for_json, parse_json, read_text, replacing
 from .reader import schema_fault
 
 TRUTH_VERSION = "1.1.0"
 SIGNALS_VERSION = "1.2.0"  # adds `bandwidth` and `signal` to a path without a pilot
+
+
+def recording_files(stem: Path) -> tuple[Path, Path]:
+    """The metadata and the samples."""
+    return stem.with_name(stem.name + ".sigmf-meta"), stem.with_name(stem.name + ".sigmf-data")
+
+
+def is_foreign(stem: Path) -> bool:
+    """Whether writing here would destroy anything but an earlier simulation."""
+    meta, data = recording_files(stem)
+    if not meta.is_file():
+        return data.is_file()
+    try:
+        common = parse_json(meta, read_text(meta, MAX_TEXT_BYTES))["global"]
+        if "onebit:truth" not in common:
+            return True
+        # A recorder may have put real samples beside a simulation's metadata.
+        return data.is_file() and _checksum(data) != common["core:sha512"]
+    except (ValueError, KeyError, TypeError):
+        return True
+
+
+def _checksum(path: Path) -> str:
+    digest = hashlib.sha512()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def write_recording(
@@ -30,8 +58,8 @@ def write_recording(
     sample_rate: float,
 ) -> Path:
     """Quantize and write the samples and then their metadata, whose path is returned."""
-    meta, digest = stem.with_name(stem.name + ".sigmf-meta"), hashlib.sha512()
-    with replacing(meta) as meta_file, replacing(meta.with_suffix(".sigmf-data")) as data_file:
+    (meta, samples), digest = recording_files(stem), hashlib.sha512()
+    with replacing(meta) as meta_file, replacing(samples) as data_file:
         for chunk in chunks:
             parts = np.ascontiguousarray(quantizer(chunk), np.complex64).view(np.float32)
             data = (
