@@ -12,8 +12,8 @@ parameters:
     label: Angle
     dtype: enum
     default: 'azimuth'
-    options: ['azimuth', 'elevation']
-    option_labels: ['Azimuth', 'Elevation']
+    options: ['azimuth', 'elevation', 'bearing']
+    option_labels: ['Azimuth', 'Elevation', 'Bearing']
 -   id: missing
     label: When Missing
     dtype: enum
@@ -72,6 +72,8 @@ documentation: |-
     emitter whose centre is nearest to Near Frequency, and no further from it than its own
     bandwidth plus Tolerance. Both are in Hz. Near Frequency counts from the band's middle if the
     finder knows no frequency, and both are cycles a sample if it knows no sample rate.
+
+    Angle: Bearing is clockwise from north, and is missing while the estimator has no Heading.
 
     When Missing: what a frame without that pilot gives.
 

@@ -162,6 +162,11 @@ parameters:
     dtype: int
     default: '180'
     hide: part
+-   id: heading_deg
+    label: Heading (deg)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if heading_deg is not None else 'part' }
 
 inputs:
 -   label: in
@@ -175,6 +180,9 @@ inputs:
     hide: ${ not power_input }
 -   domain: message
     id: calibration
+    optional: true
+-   domain: message
+    id: heading
     optional: true
 
 outputs:
@@ -229,9 +237,11 @@ templates:
             max_rate=${max_rate},
             overload='${overload}',
             spectrum_points=${spectrum_points},
+            heading_deg=${heading_deg},
         )
     callbacks:
     - set_frequency(${frequency})
+    - set_heading(${heading_deg})
 
 documentation: |-
     Finds how many signals each frame holds, from where and how strong, without pilots. It
@@ -254,6 +264,10 @@ documentation: |-
 
     Overload: Wait loses nothing. Drop never holds a radio back: it takes the newest frame and
     counts the rest. Max Estimates/s needs Sample Rate; 0 is no limit.
+
+    Heading: where the boresight points, clockwise from true north. It adds bearing_deg to the
+    estimates. None follows Capture Source's rx_heading tags. A number on the heading port
+    replaces it.
 
     calibration: a file name, complex gains, or the Array Calibrator's dict. Wait for
     Calibration holds samples until a good one comes; frames that go without are 'uncalibrated'.

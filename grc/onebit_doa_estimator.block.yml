@@ -189,6 +189,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'none' if max_delay is not None else 'part' }
+-   id: heading_deg
+    label: Heading (deg)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if heading_deg is not None else 'part' }
 
 inputs:
 -   label: in
@@ -202,6 +207,9 @@ inputs:
     hide: ${ not power_input }
 -   domain: message
     id: calibration
+    optional: true
+-   domain: message
+    id: heading
     optional: true
 
 outputs:
@@ -261,9 +269,11 @@ templates:
             pilot_rate=${pilot_rate} or None,
             frequency=${frequency} or None,
             max_delay=${max_delay},
+            heading_deg=${heading_deg},
         )
     callbacks:
     - set_method(${method})
+    - set_heading(${heading_deg})
 
 documentation: |-
     Finds how many paths each frame holds, from where, and with what gains. It quantizes its
@@ -300,6 +310,10 @@ documentation: |-
     Sample Rate: wins over an rx_rate tag, so set it behind a decimator. With it, frames are
     realigned where rx_time jumps. After a gap of unknown length they are 'misaligned', unless
     Sync or a Frame Tag finds them again.
+
+    Heading: where the boresight points, clockwise from true north. It adds bearing_deg to the
+    estimates. None follows Capture Source's rx_heading tags. A number on the heading port
+    replaces it.
 
     calibration: a file name, complex gains, or the Array Calibrator's dict. Wait for
     Calibration holds frames until a good one comes; those that go without are 'uncalibrated'.

@@ -36,7 +36,7 @@ class direction_finder(EstimatorSink[_Finders]):
     """Finds the unknown signals in each frame of a stream, without pilots.
 
     Input: the samples. With `power_input`, one more input: the quantizer's power output.
-    Message input "calibration": as for `doa_estimator`.
+    Message inputs "calibration" and "heading": as for `doa_estimator`.
     Message output "estimates": a dict per frame as from `doa_estimator`, with pilot -1. It also
     has `spectrum_db`, and `sample_rate` and `frequency` where they are known.
 
@@ -49,6 +49,7 @@ class direction_finder(EstimatorSink[_Finders]):
             those of the first frequency, and a later one rescales them.
         ports ... overload: as for `doa_estimator`.
         spectrum_points: how many azimuths `spectrum_db` has, evenly from -180°; 0 for none.
+        heading_deg: as for `doa_estimator`.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class direction_finder(EstimatorSink[_Finders]):
         max_rate: float = 0.0,
         overload: str = "wait",
         spectrum_points: int = 180,
+        heading_deg: float | None = None,
     ) -> None:
         self._tunings = Tunings(sample_rate, frequency)
         array = resolve_array(array, frequency)
@@ -117,6 +119,7 @@ class direction_finder(EstimatorSink[_Finders]):
             sample_rate=sample_rate,
             max_rate=max_rate,
             overload=overload,
+            heading_deg=heading_deg,
         )
 
     def set_frequency(self, frequency: float | None) -> None:

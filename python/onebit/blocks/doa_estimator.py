@@ -29,9 +29,11 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
 
     Input: the samples. With `power_input`, one more input: the quantizer's power output.
     Message input "calibration": a file name, a vector of complex gains, or a dict with `gains`.
+    Message input "heading": a new `heading_deg`, alone, in a pair or under that key in a dict.
     Message output "estimates": a dict per frame, with the keys of `Estimate` and `frame`,
     `offset`, `rx_time` (where the stream has tags for it), `num_antennas`, `num_pilots`,
-    `dropped`, `gaps` and `format_version`. The channel is flat, antenna by antenna.
+    `dropped`, `gaps` and `format_version`. The channel is flat, antenna by antenna. Where the
+    heading is known, it also has `bearing_deg` and `heading_deg`.
 
     Args:
         array, pilots: objects, or what `load_array` and `load_pilots` take; `array` may also
@@ -53,6 +55,8 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
         pilot_rate: as for `load_pilots`.
         frequency: the carrier in Hz, for a `max_carrier_offset` in ppm.
         max_delay: as for `Estimator`.
+        heading_deg: the boresight's direction, clockwise from true north. It wins over
+            "rx_heading" tags.
     """
 
     def __init__(
@@ -83,6 +87,7 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
         pilot_rate: float | None = None,
         frequency: float | None = None,
         max_delay: float | None = None,
+        heading_deg: float | None = None,
     ) -> None:
         self._assumed_rate = AssumedRate(pilots, sample_rate)
         array, pilots = resolve_array(array), resolve_pilots(pilots, sample_rate, pilot_rate)
@@ -129,6 +134,7 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
             sample_rate=sample_rate,
             max_rate=max_rate,
             overload=overload,
+            heading_deg=heading_deg,
         )
 
     def set_method(self, method: str) -> None:

@@ -41,6 +41,7 @@ class Reading(NamedTuple):
     spectrum_db: np.ndarray = np.zeros(0)
     sample_rate: float = 0.0
     frequency: float = 0.0
+    bearing_deg: np.ndarray = np.zeros(0)
 
     @property
     def has_emitters(self) -> bool:

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from PyQt5.QtCore import QRectF, QSize, Qt, QTimer
@@ -10,12 +11,16 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from ...formats.results import status_label
+from ...result.bearings import on_compass
 from .band_plot import draw_band, frequency_text, frequency_unit
 from .plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
 
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
 _MOST_ROWS, _MOST_SCAN_ROWS = 5, 8
 _STALE = 3.0  # seconds
+_BEARING_WIDTH = 0.16  # of the table
+
+_Row = tuple[Any, ...]  # a colour, and then the cells
 
 
 class BearingWidget(QWidget):
@@ -134,7 +139,7 @@ class BearingWidget(QWidget):
         first = ("pilot", "delay") if reading.has_delays else ("path", "")
         if reading.has_emitters:
             first = (frequency_unit(reading)[1] if reading.is_scan else "source", "power")
-        rows = [(canvas.faint, *first, "azimuth", last)]
+        rows: list[_Row] = [(canvas.faint, *first, "azimuth", last)]
         for k, pilot in enumerate(reading.pilot[: self._most_rows]):
             azimuth, cell = reading.azimuth_deg[k], ""
             if is_sky:
@@ -169,7 +174,9 @@ class BearingWidget(QWidget):
         # The columns' right edges, as shares of the width from the right.
         is_full = reading.has_delays or reading.has_emitters
         azimuth_edge = (0.32 if is_sky else 0.2) if is_full else 0.38 if is_sky else 0.27
-        edges = azimuth_edge + 0.35, azimuth_edge, 0
+        edges = [azimuth_edge + 0.35, azimuth_edge, 0]
+        if len(reading.bearing_deg) == len(reading.pilot) > 0:
+            rows, edges = _with_bearings(rows, edges, reading.bearing_deg, self._most_rows)
         for index, (colour, name, *cells) in enumerate(rows):
             row = QRectF(
                 box.left(), box.top() + index * canvas.line_height, box.width(), canvas.line_height
@@ -187,6 +194,18 @@ def _by_pilot(reading: Reading) -> Reading:
     return Reading._make(
         np.take(values, order) if np.shape(values) == order.shape else values for values in reading
     )._replace(spectrum_db=reading.spectrum_db)
+
+
+def _with_bearings(
+    rows: list[_Row], edges: list[float], bearings: np.ndarray, most: int
+) -> tuple[list[_Row], list[float]]:
+    """The table with one more column, which takes the place of the last if that is empty."""
+    cells = ["bearing", *(f"{on_compass(round(bearing, 1)):05.1f}°" for bearing in bearings[:most])]
+    if len(bearings) > most:
+        cells[-1] = ""
+    if rows[0][-1]:
+        edges = [_BEARING_WIDTH + edge * (1 - 1.4 * _BEARING_WIDTH) for edge in edges]
+    return [(*row, cell) for row, cell in zip(rows, cells, strict=True)], [*edges, 0]
 
 
 def _with_error(angle: float, deviation: float) -> str:

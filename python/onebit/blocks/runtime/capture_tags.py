@@ -1,4 +1,4 @@
-"""The tags that tell a stream of a recording's rate, times and gaps."""
+"""The tags that tell a stream of a recording's rate, times, gaps and heading."""
 
 from bisect import bisect_left
 from fractions import Fraction
@@ -7,6 +7,7 @@ from typing import Any
 import pmt
 
 from ...formats.reader import Capture
+from .headings import HEADING_TAG
 from .stream_tags import GAP_TAG, time_value
 
 Tag = tuple[int, str, Any]  # its offset counts from the snapshot that was asked about
@@ -23,6 +24,7 @@ class CaptureTags:
             self._tags.append(
                 (start, GAP_TAG, pmt.PMT_NIL if lost is None else pmt.from_long(lost))
             )
+        self._tags += [(start, *_heading(value)) for start, value in capture._headings]
         self._tags.sort(key=lambda tag: tag[0])
         self._offsets = [tag[0] for tag in self._tags]
 
@@ -39,6 +41,8 @@ class CaptureTags:
         if start < position < capture.num_snapshots and time is not None and capture.sample_rate:
             time += (position - start) / Fraction(capture.sample_rate)
             tags.append((0, "rx_time", time_value(time)))
+        if position and capture._headings:
+            tags.append((0, *_heading(capture.heading_at(position))))
         if position and (len(capture._times) > 1 or capture.gaps):
             # The times of two segments may be too coarse to count the samples between them.
             tags.append((0, GAP_TAG, pmt.PMT_NIL))
@@ -47,4 +51,11 @@ class CaptureTags:
     def rewinding(self) -> list[Tag]:
         """For the first snapshot when it comes again: a gap that leads back to the start."""
         span = self._capture.num_snapshots + sum(lost or 0 for _, lost in self._capture.gaps)
-        return [(0, GAP_TAG, pmt.from_long(-span))]
+        tags = [(0, GAP_TAG, pmt.from_long(-span))]
+        if self._capture._headings and self._capture.heading_at(0) is None:
+            tags.append((0, *_heading(None)))
+        return tags
+
+
+def _heading(degrees: float | None) -> tuple[str, Any]:
+    return HEADING_TAG, pmt.PMT_NIL if degrees is None else pmt.from_double(degrees)

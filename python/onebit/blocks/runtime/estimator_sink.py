@@ -22,6 +22,7 @@ from ...sync.frames import FixedFramer, Frame, GapFramer
 from .aligned_pieces import AlignedPieces
 from .base import Sink
 from .calibration_input import CalibratorError, read_calibration, resolve_calibration
+from .headings import Headings, read_heading
 from .held_frames import HeldFrames
 from .held_pieces import HeldPieces
 from .helpers import Helpers, Result
@@ -50,7 +51,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         backlog: with "drop", the frames' lengths that are kept for the framer.
         in_order: whether `receive` must see the frames in order, on one thread at a time.
         tunings: to keep up to date. No frame straddles a change in them.
-        ports ... overload: as for `doa_estimator`.
+        ports ... heading_deg: as for `doa_estimator`.
     """
 
     def __init__(
@@ -72,7 +73,9 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         sample_rate: float | None = None,
         max_rate: float = 0.0,
         overload: str = "wait",
+        heading_deg: float | None = None,
     ) -> None:
+        self._headings = Headings(heading_deg)
         self._intake = Intake(len(array), ports, power_input, frame_tag, sample_rate, tunings)
         self._overload = Overload(overload, round(backlog * frame_length), self._cut_frames)
         drops = self._overload.drops
@@ -92,6 +95,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         super().__init__(name, self._intake.signature, most_per_call)
         self._publish = self.add_output("estimates")
         self.add_input("calibration", self._handle_calibration)
+        self.add_input("heading", lambda message: self.set_heading(read_heading(message)))
 
     def receive(
         self, estimator: _Estimator, frames: list[Frame]
@@ -113,6 +117,10 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         self._lacks_calibration = False
         self._held_frames.awaits_calibration = False
 
+    def set_heading(self, heading_deg: float | None) -> None:
+        """For the frames that start from the next samples on. None goes back to the tags."""
+        self._headings.give(heading_deg)
+
     def begin(self) -> None:
         self._intake.start()
         self._overload.start()
@@ -120,7 +128,9 @@ class EstimatorSink(Sink, Generic[_Estimator]):
     def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
         self._intake.follow_tuning()
         tags = self.get_tags_in_window(0, first, end)
-        marks = self._intake.marks(tags, self.nitems_read(0) + first) if tags else []
+        position = self.nitems_read(0) + first if tags else 0
+        self._headings.follow(self._intake.offset, tags, position)
+        marks = self._intake.marks(tags, position) if tags else []
         if depth := self._overload.depth:
             depth += max(self._aligned.delays, default=0)  # which aligning uses up
         self._overload.put(self._intake.read(inputs, first, end, marks, depth))
@@ -204,17 +214,20 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         ]
 
     def _send(self, results: list[Result]) -> None:
-        time_at, dropped = self._intake.clock.time_at, self._pace.dropped
-        revise = self._pool.revise
-        messages = [
-            to_message(
-                as_record(f.number, f.offset, revise(estimate), time_at(f.offset), dropped, f.gaps)
-                | self.extras(f, estimate)
-            )
-            for f, estimate in results
-        ]
+        messages = [to_message(self._record(*result)) for result in results]
         for message in messages:
             self._publish(message)
+
+    def _record(self, frame: Frame, estimate: Estimate) -> dict[str, Any]:
+        return as_record(
+            frame.number,
+            frame.offset,
+            self._pool.revise(estimate),
+            self._intake.clock.time_at(frame.offset),
+            self._pace.dropped,
+            frame.gaps,
+            self._headings.at(frame.offset),
+        ) | self.extras(frame, estimate)
 
     def _handle_calibration(self, message: Any) -> None:
         """After any bad message but the calibrator's own, a good one may yet come."""

@@ -51,6 +51,11 @@ class Intake:
         self.clock = self._continuity.clock
         self.signature = self._ports.signature + [np.float32] * bool(power_input)
 
+    @property
+    def offset(self) -> int:
+        """Of the next snapshot."""
+        return self._offset
+
     def start(self) -> None:
         """Every start but the first follows a gap: `unlock()` too empties the buffers."""
         if self._has_started:
