@@ -35,6 +35,7 @@ _BLOCKS = (
     "bearing_display",
     "calibrator",
     "capture_source",
+    "df_aggregator_sink",
     "direction_finder",
     "doa_estimator",
     "estimate_logger",

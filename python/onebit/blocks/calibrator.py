@@ -1,14 +1,13 @@
 """Learning a calibration in a flowgraph."""
 
 from collections.abc import Sequence
-from pathlib import Path as FilePath
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..calibration.blind_calibrator import DEFAULT_MAX_DELAY, BlindCalibrator
 from ..calibration.calibrator import Calibrator
-from ..formats.files import PathLike, check_writable
+from ..formats.files import PathLike
 from ..model.array import Array
 from ..model.carrier import in_cycles
 from ..model.quantizer import ONE_BIT, Quantizer
@@ -19,6 +18,7 @@ from .runtime.assumed_rate import AssumedRate
 from .runtime.base import Sink
 from .runtime.intake import Intake, Piece
 from .runtime.messages import to_message
+from .runtime.output_file import OutputFile
 from .runtime.overload import Overload
 from .runtime.ports import resolve_array, resolve_pilots
 
@@ -94,7 +94,7 @@ class calibrator(Sink):
                 array, rows, _as_paths(known), quantizer, sync, carrier, dither, seed, frames
             )
             backlog = _BACKLOG * rows.shape[1]
-        self._path = check_writable(FilePath(path)) if path else None
+        self._output = OutputFile(path) if path else None
         self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
         self._overload = Overload(overload, backlog, self._learn)
         self._pushed = self._skipped = 0
@@ -151,8 +151,8 @@ class calibrator(Sink):
             self._publish(to_message({"error": str(error)}))
             return
         self._publish(to_message(vars(calibration)))
-        if self._path:
-            calibration.save(self._path)
+        if self._output:
+            calibration.save(self._output.checked())
 
 
 def _as_paths(known: Sequence[Path | tuple]) -> list[Path]:

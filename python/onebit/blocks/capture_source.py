@@ -10,14 +10,15 @@ from ..formats.reader import open_capture
 from ..model.array import Array
 from .runtime.base import WORK_DONE, Block
 from .runtime.capture_tags import CaptureTags
+from .runtime.output_file import BEING_READ
 from .runtime.ports import Ports
 
 
 class capture_source(Block):
     """Streams a capture from disk, in any format that `open_capture` reads.
 
-    Output: the samples, with the tags "rx_rate", "rx_freq" and "rx_time" where they are known,
-    and "rx_gap" where the recording lacks samples or starts again.
+    Output: the samples, with the tags "rx_rate", "rx_freq", "rx_time" and "rx_heading" where they
+    are known, and "rx_gap" where the recording lacks samples or starts again.
 
     Args:
         paths, array, sample_format, frequency, sample_rate, antenna_axis, variable: as for
@@ -54,11 +55,15 @@ class capture_source(Block):
         self._ports, self._repeat = Ports(ports, self._capture.num_antennas), repeat
         self._tags, self._position = CaptureTags(self._capture), 0
         super().__init__("capture_source", outputs=self._ports.signature)
+        self._files = BEING_READ[self] = [file.absolute() for file in self._capture.files]
 
     @property
     def array(self) -> Array:
         """The recording's geometry and phase offsets, for the estimator."""
         return self._capture.array
+
+    def begin(self) -> None:
+        BEING_READ[self] = self._files
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         capture, written = self._capture, self.nitems_written(0)
@@ -77,4 +82,5 @@ class capture_source(Block):
         return self._ports.write(outputs, samples)
 
     def finish(self) -> None:
+        BEING_READ.pop(self, None)
         self._capture.close()

@@ -1,13 +1,13 @@
 """Writing estimates to a file."""
 
-from pathlib import Path
 from typing import IO, Any
 
-from ..formats.files import PathLike, check_writable
+from ..formats.files import PathLike
 from ..formats.results import ResultWriter, csv_columns
 from ..model.checks import one_of
 from .runtime.base import Block
 from .runtime.messages import from_message
+from .runtime.output_file import OutputFile
 
 
 class estimate_logger(Block):
@@ -30,7 +30,8 @@ class estimate_logger(Block):
         channel: bool = False,
         append: bool = False,
     ) -> None:
-        self._path = check_writable(Path(path))
+        self._output = OutputFile(path)
+        self._path = self._output.path
         by_ending = "csv" if self._path.suffix.lower() == ".csv" else "json"
         self._format = one_of("format", format or by_ending, ("json", "csv"))
         self._channel, self._append = channel, append
@@ -39,6 +40,7 @@ class estimate_logger(Block):
         self.add_input("estimates", self._write)
 
     def begin(self) -> None:
+        self._output.checked()
         is_new = not (self._append and self._path.is_file() and self._path.stat().st_size)
         columns = None if is_new or self._format != "csv" else csv_columns(self._path)
         self._file = self._path.open("w" if is_new else "a", buffering=1, encoding="utf-8")

@@ -1,15 +1,15 @@
 """Recording a stream's signs, eight to a byte."""
 
 import os
-from pathlib import Path
 from typing import IO
 
 import numpy as np
 import pmt
 
-from ..formats.files import PathLike, check_writable
+from ..formats.files import PathLike
 from ..formats.packed import Packer
 from .runtime.base import Block
+from .runtime.output_file import OutputFile
 from .runtime.ports import Ports
 from .runtime.stream_tags import GAP_TAG
 
@@ -29,7 +29,8 @@ class packed_sink(Block):
     def __init__(
         self, path: PathLike, antennas: int = 1, *, bit_order: str = "msb", ports: str = "vector"
     ) -> None:
-        self._path, self._packer = check_writable(Path(path)), Packer(bit_order)
+        self._output, self._packer = OutputFile(path), Packer(bit_order)
+        self._path = self._output.path
         self._ports = Ports(ports, antennas)
         self._file: IO[bytes] | None = None
         self._written = 0  # whole bytes
@@ -37,6 +38,7 @@ class packed_sink(Block):
         super().__init__("packed_sink", self._ports.signature)
 
     def begin(self) -> None:
+        self._output.checked()
         # Reconfiguring a flowgraph restarts its blocks. Go on within the byte that was padded.
         is_resumed = self._written > 0 and self._path.is_file()
         if is_resumed and self._path.stat().st_size == self._written + 1:
