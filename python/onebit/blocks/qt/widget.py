@@ -18,7 +18,8 @@ from .plots import Canvas, Reading, Truth, colour_of, draw_dial, draw_history
 _GOOD, _BAD = QColor("#1a8a4a"), QColor("#d1342f")
 _MOST_ROWS, _MOST_SCAN_ROWS = 5, 8
 _STALE = 3.0  # seconds
-_BEARING_WIDTH = 0.16  # of the table
+_BEARING_WIDTH = 0.14  # of the table
+_WIDTH_WITH_BEARINGS = 60  # of the widget, in lines' heights
 
 _Row = tuple[Any, ...]  # a colour, and then the cells
 
@@ -102,6 +103,10 @@ class BearingWidget(QWidget):
                 self._shows_band = True
                 self.setMinimumHeight(34 * self.fontMetrics().height())
                 QTimer.singleShot(100, self._make_room)  # once the layout has taken that in
+            wide = _WIDTH_WITH_BEARINGS * self.fontMetrics().height()
+            if len(reading.bearing_deg) and self.minimumWidth() < wide:
+                self.setMinimumWidth(wide)
+                QTimer.singleShot(100, self._make_room)
             if self._is_auto and reading.elevation_std_deg.any():
                 self._view = "sky"
             elif self._is_auto and self._view == "half" and any(abs(reading.azimuth_deg) > 90):
