@@ -209,7 +209,7 @@ def _with_bearings(
     if len(bearings) > most:
         cells[-1] = ""
     if rows[0][-1]:
-        edges = [_BEARING_WIDTH + edge * (1 - 1.4 * _BEARING_WIDTH) for edge in edges]
+        edges = [_BEARING_WIDTH + edge * (1 - 1.5 * _BEARING_WIDTH) for edge in edges]
     return [(*row, cell) for row, cell in zip(rows, cells, strict=True)], [*edges, 0]
 
 
