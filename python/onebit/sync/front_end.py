@@ -95,5 +95,9 @@ class FrontEnd:
             with np.errstate(invalid="ignore", over="ignore"):
                 power = float(np.mean(abs(frame.samples.astype(complex)) ** 2))
                 rng = np.random.default_rng([self._seed, frame.offset])
-                frame.samples = frame.samples + power**0.5 * complex_noise(rng, frame.samples.shape)
+                # In place, as a long frame has no room for more copies.
+                dithered = complex_noise(rng, frame.samples.shape)
+                dithered *= power**0.5
+                dithered += frame.samples
+                frame.samples = dithered.astype(np.complex64)
             frame.power = None if frame.power is None else frame.power + power
