@@ -1,6 +1,7 @@
 """Headings into the estimator blocks, and bearings out of them."""
 
 import json
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,6 +9,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
 from support.flowgraphs import estimates, finish, heard, listen, poll, source
+from support.project import run
 from support.recordings import write_sigmf
 from support.signals import noise
 
@@ -71,6 +73,28 @@ def test_a_recordings_headings_come_through_capture_source(make, tmp_path):
     finish(flowgraph)
     assert bearings(heard(store)) == near(None, 115, 225, None, 115)
     assert angles.data() == pytest.approx([np.nan, 115, 225, np.nan, 115], abs=3, nan_ok=True)
+
+
+DRAW = """
+from gnuradio import gr, onebit
+from gnuradio.onebit.blocks.qt.plots import Canvas
+from PyQt5 import QtWidgets
+
+app, flowgraph = QtWidgets.QApplication([]), gr.top_block()
+source = onebit.array_source("ula:64", "zc:63:1", azimuth_deg=[-20], snr_db=0, frames=1)
+block, display = onebit.doa_estimator("ula:64", "zc:63:1", heading_deg=10), onebit.bearing_display()
+flowgraph.connect(source, block)
+flowgraph.msg_connect(block, "estimates", display, "estimates")
+flowgraph.run()
+Canvas.text = lambda self, box, text, *more, **options: print(ascii(text)) or 0
+display.qwidget()._refresh()
+display.qwidget().grab()
+"""
+
+
+def test_the_display_lists_the_bearing():
+    texts = run(sys.executable, "-c", DRAW, QT_QPA_PLATFORM="offscreen").stdout.splitlines()
+    assert "'bearing'" in texts and [float(texts[-1][1:6])] == near(350)
 
 
 def feed(block, sink, samples, tags=()):
