@@ -110,3 +110,12 @@ def test_stopping_interrupts_a_search(sync, module, kernel, overload, monkeypatc
     batches = len(pilots) * 4 * 0.2 * 8192 / WIDTH
     assert len(calls) < batches / 4
     assert block.error is None
+
+
+@pytest.mark.parametrize(
+    ("shape", "antennas", "words"),
+    [((2, 2**22), 2, "values in all"), ((1, 2**20), 16, "frames of at most")],
+)
+def test_a_search_too_large_for_memory_is_refused(shape, antennas, words):
+    with pytest.raises(ValueError, match=words):
+        FrontEnd(np.broadcast_to(1 + 0j, shape), antennas, Quantizer(), "burst", 0.0)

@@ -145,8 +145,9 @@ def open_inputs(options: argparse.Namespace) -> tuple[Capture, Quantizer]:
 
 def pilots_for(options: argparse.Namespace, capture: Capture) -> np.ndarray:
     from ..formats.pilot_files import load_pilots, own_rate
+    from ..model.pilots import as_pilots
 
-    pilots = load_pilots(options.pilots, capture.sample_rate, options.pilot_rate)
+    pilots = as_pilots(load_pilots(options.pilots, capture.sample_rate, options.pilot_rate))
     if not capture.sample_rate and (rate := own_rate(options.pilots)):
         warnings.warn(
             f"the capture does not give its sample rate, so it is taken to be the {rate / 1e6:g} "

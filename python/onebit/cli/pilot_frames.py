@@ -13,6 +13,7 @@ from ..model.array import Array
 from ..model.quantizer import Quantizer
 from ..reception.receiver import Receiver, Reception
 from ..result.estimate import Estimate
+from ..sync.limits import check_search
 from .aligned_capture import AlignedCapture
 from .options import sync_options
 
@@ -28,6 +29,8 @@ class PilotFrames:
         pilots: np.ndarray,
     ) -> None:
         sync = sync_options(options, capture)
+        if options.sync:
+            check_search(pilots, len(array), sync["max_carrier_offset"], options.sync == "periodic")
         estimator = Estimator(
             array,
             pilots,

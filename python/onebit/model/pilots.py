@@ -91,9 +91,18 @@ def resampled(pilots: np.ndarray, ratio: float) -> np.ndarray:
     return czt(series, size, np.exp(turn)) * np.exp(turn * bins[0] * np.arange(size))
 
 
+def _is_frozen(pilots: object) -> bool:
+    """Whether they can be shared as they are. A copy of the largest takes 1 GiB."""
+    if not (isinstance(pilots, np.ndarray) and pilots.dtype == complex):
+        return False
+    flags = pilots.flags
+    is_fixed = flags.owndata and flags.c_contiguous and not flags.writeable
+    return is_fixed and bool(np.isfinite(pilots).all())
+
+
 def as_pilots(pilots: ArrayLike) -> np.ndarray:
     """Check pilots and return them read-only; a single sequence counts as one pilot."""
-    checked = finite_array("pilots", pilots, complex)
+    checked = np.asarray(pilots) if _is_frozen(pilots) else finite_array("pilots", pilots, complex)
     if checked.ndim not in (1, 2) or checked.size == 0:
         raise ValueError(f"pilots must have shape (pilots, snapshots), got {checked.shape}")
     checked = np.atleast_2d(checked)

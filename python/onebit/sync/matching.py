@@ -17,10 +17,10 @@ from .frames import Lock
 from .interruption import CELLS_PER_CHECK, check_for_stop
 from .least_squares import invert_with_ridge, modulate, newton_step
 from .levels import prepare as prepare
+from .limits import carriers_each_side, check_search
 from .significance import Noise, energy_of
 from .whitening import Band, Modes, noise_modes, notched
 
-MAX_SEARCH_CELLS = 2**32
 _POLISHING_STEPS, _RIDGE = 8, 1e-6
 _LONGEST_STEP = 0.4  # in bins or samples: within a main lobe
 # After a step under this, what is left is well within the tenth that a proposal may be off.
@@ -107,17 +107,10 @@ class Matcher:
     def __init__(
         self, pilots: np.ndarray, antennas: int, max_carrier: float, periodic: bool
     ) -> None:
+        check_search(pilots, antennas, max_carrier, periodic)
         self.pilots, self.length = np.array(pilots, complex, order="C"), pilots.shape[1]
         self._periodic, self.max_carrier = periodic, max_carrier
-        if self.length < 8:
-            raise ValueError(f"sync needs pilots of at least 8 snapshots, got {self.length}")
-        # No carrier in the range is further than a quarter of a bin from the grid.
-        side = math.ceil(2 * self.length * max_carrier - 0.5)
-        if pilots.size * (2 * side + 1) * antennas > MAX_SEARCH_CELLS:
-            raise ValueError(
-                f"sync would search {pilots.size * (2 * side + 1) * antennas:.2g} cells, and the "
-                f"limit is {MAX_SEARCH_CELLS:.2g}: lower max_carrier_offset, or give fewer pilots"
-            )
+        side = carriers_each_side(self.length, max_carrier)
         self.half_bins = np.arange(-side, side + 1)
         self.carriers = np.clip(self.half_bins / (2 * self.length), -max_carrier, max_carrier)
         remember = lru_cache(min(max(_REMEMBERED // self.length, 1), _MOST_REMEMBERED))

@@ -28,9 +28,8 @@ def find_bands(pilots: np.ndarray) -> Bands:
     """Group pilots of unit power by spectrum. A band's filter is its tapered autocorrelation."""
     snapshots = pilots.shape[1]
     lags = max(min(block_shape(snapshots)[1], snapshots) // 8 - 1, 0)
-    spectrum = abs(fft.fft(pilots, fft.next_fast_len(snapshots + lags))) ** 2
-    lag = np.arange(-lags, lags + 1)
-    correlation = fft.ifft(spectrum)[:, lag] / snapshots
+    lag, size = np.arange(-lags, lags + 1), fft.next_fast_len(snapshots + lags)
+    correlation = np.array([fft.ifft(abs(fft.fft(p, size)) ** 2)[lag] for p in pilots]) / snapshots
     strongest = np.max(abs(correlation[:, lag > 0]) ** 2, axis=1, initial=0)
     correlation[strongest < max(_CORRELATED / snapshots, _NEARLY_WHITE)] = lag == 0
     spans = np.sum(abs(correlation) ** 2, axis=1)

@@ -11,7 +11,7 @@ from .timing import new_timing
 
 # Between neighbouring delays, in radians of RMS phase across the band. A peak loses at most 18%.
 _SPACING = 0.9
-MOST_VALUES = 2**28
+MOST_VALUES, _MOST_PILOT_VALUES = 2**27, 2**22
 
 
 class DelayGrid:
@@ -25,6 +25,11 @@ class DelayGrid:
     def __init__(
         self, pilots: np.ndarray, before: float, after: float, is_cyclic: bool, has_carrier: bool
     ) -> None:
+        if pilots.size > _MOST_PILOT_VALUES:
+            raise ValueError(
+                f"delays can be sought for pilots of at most {_MOST_PILOT_VALUES} values in all, "
+                f"got {pilots.size}"
+            )
         table = tabulate_pilots(pilots)
         unit = pilots / table.amplitude[:, None]
         timing = new_timing(unit, is_cyclic, has_carrier)

@@ -35,8 +35,11 @@ class PilotTable(NamedTuple):
 
 def tabulate_pilots(pilots: np.ndarray) -> PilotTable:
     count, snapshots = pilots.shape
-    amplitude = np.sqrt(np.mean(abs(pilots) ** 2, axis=1))
-    rows = np.vstack([pilots / amplitude[:, None], np.ones(snapshots)]).astype(np.complex64)
+    # Row by row, as the largest pilots leave no memory for copies.
+    amplitude = np.sqrt([np.mean(abs(pilot) ** 2) for pilot in pilots])
+    rows = np.ones((count + 1, snapshots), np.complex64)
+    for row, pilot, size in zip(rows, pilots, amplitude, strict=False):
+        row[:] = pilot / size
     correlation = (rows.conj() @ rows.T / snapshots).astype(complex)
     bands, columns = find_bands(rows[:count]), np.zeros(count + 1, COLUMN)
     columns["pilot"], columns["band"] = np.arange(count + 1), [*bands.of_pilot, -1]
