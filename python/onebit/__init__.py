@@ -1,4 +1,4 @@
-"""Directions and gains from an antenna array's 1-bit samples and known pilots.
+"""Directions and gains from an antenna array's 1-bit samples, with known pilots or without.
 
 The names in `__all__` and the blocks are the public interface; every submodule is private.
 They load on first use, so that importing the package needs neither Numba, GNU Radio nor Qt.

@@ -124,13 +124,14 @@ def _fill_shares(prior: Prior, real: np.ndarray, imag: np.ndarray, noise: float)
             share[n] = height - sharpness * (x * x + y * y)
 
     first, second, third, zero = shares[0], shares[1], shares[2], shares[COMPONENTS]
+    is_bin = prior.is_bin  # read through the reference inside the loop, it would keep that scalar
     for n in range(real.size):
         top = max(max(first[n], second[n]), max(third[n], zero[n]))
         a = exp(first[n] - top)
         b = exp(second[n] - top)
         c = exp(third[n] - top)
         d = exp(zero[n] - top)
-        scale = prior.is_bin[n] / (a + b + c + d)
+        scale = is_bin[n] / (a + b + c + d)
         first[n], second[n], third[n], zero[n] = a * scale, b * scale, c * scale, d * scale
 
 

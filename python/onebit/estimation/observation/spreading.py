@@ -57,12 +57,33 @@ def spread(channel: np.ndarray, waveforms: np.ndarray, count: int, out: np.ndarr
 @kernel
 def despread(waveforms: np.ndarray, count: int, block: np.ndarray, out: np.ndarray) -> None:
     """out[p, m] += Σ_t conj(waveforms[p, t]) block[m, t], for the first `count` waveforms."""
-    for row in range(0, 2 * count, 2):
-        real, imag = out[row], out[row + 1]
+    for row in range(0, 2 * count - 2, 4):
+        _despread_pair(waveforms, row, block, out)
+    if count % 2:
+        real, imag = out[2 * count - 2], out[2 * count - 1]
         for m in range(len(block) // 2):
-            value = correlate(waveforms, row, block, m, 0)
+            value = correlate(waveforms, 2 * count - 2, block, m, 0)
             real[m] += value.real
             imag[m] += value.imag
+
+
+@kernel
+def _despread_pair(waveforms: np.ndarray, row: int, block: np.ndarray, out: np.ndarray) -> None:
+    """Two waveforms share one sum across the lanes, which is most of a short frame's work."""
+    first, second, third, fourth = out[row], out[row + 1], out[row + 2], out[row + 3]
+    for m in range(len(block) // 2):
+        a = b = c = d = zero(block)
+        for t in range(0, waveforms.shape[1], LANES):
+            x, y = load(block, 2 * m, t), load(block, 2 * m + 1, t)
+            u, v = load(waveforms, row, t), load(waveforms, row + 1, t)
+            a, b = a + (x * u + y * v), b + (y * u - x * v)
+            u, v = load(waveforms, row + 2, t), load(waveforms, row + 3, t)
+            c, d = c + (x * u + y * v), d + (y * u - x * v)
+        sums = lane_sums(a, b, c, d)
+        first[m] += sums[0]
+        second[m] += sums[1]
+        third[m] += sums[2]
+        fourth[m] += sums[3]
 
 
 @inline
