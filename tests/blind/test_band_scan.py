@@ -76,3 +76,15 @@ def test_each_emitter_is_steered_at_its_own_frequency(rng):
         frame += np.outer(band_noise(rng, LENGTH, 0.01, centre), there.steering(50)) / 2
     finder = onebit.DirectionFinder(line, channels=128, sample_rate=20e6, frequency=100e6)
     assert finder.estimate(frame).azimuth_deg == pytest.approx([50, 50], abs=0.3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("options", [{"channels": 7}, {"channels": 16, "band": (0, 0.01)}])
+@pytest.mark.parametrize("bits", [1, 2, None])
+def test_frames_shorter_than_the_lags_give_finite_results(rng, options, bits):
+    finder = onebit.DirectionFinder(CIRCLE, onebit.Quantizer(bits), **options)
+    for length in [1, 2, 3, 5, 9, 40] * 5:
+        frame = np.outer(tone(length, rng.random()), CIRCLE.steering(rng.uniform(-180, 180)))
+        found = finder.estimate(frame + rng.choice([0, 1]) * noise(rng, length, 5))
+        values = [value for value in found.as_dict().values() if not isinstance(value, str)]
+        assert all(np.isfinite(v).all() for v in [*values, finder.spectrum(found, np.arange(9))])

@@ -85,7 +85,8 @@ def find_stretches(
         peak, edge = special.gammainccinv(pairs, [false_alarm / tests, _EDGE_CHANCE])
         if statistic.max() <= peak:
             continue
-        level = np.sqrt(np.maximum(statistic - pairs, 0)) * distorted.trace(axis1=1, axis2=2).real
+        power = np.maximum(distorted.trace(axis1=1, axis2=2).real, 0)
+        level = np.sqrt(np.maximum(statistic - pairs, 0)) * power
         groups = np.arange(len(statistic))
         for run in _runs(statistic > edge):
             for part in _split_at_dips(run, level):

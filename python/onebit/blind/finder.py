@@ -151,7 +151,8 @@ class DirectionFinder:
             return np.zeros(waves.shape[:-1])
         values, vectors = np.linalg.eigh(estimate._covariance)
         # Signs resolve no more than about 30 dB, and an undone covariance need not be positive.
-        inverse = abs(waves.conj() @ vectors) ** 2 @ (1 / np.maximum(values, 1e-3 * values.mean()))
+        floor = 1e-3 * abs(values).mean() + 1e-30
+        inverse = abs(waves.conj() @ vectors) ** 2 @ (1 / np.maximum(values, floor))
         return 10 * np.log10(inverse.max() / inverse)
 
     def __reduce__(self) -> tuple[Any, ...]:
