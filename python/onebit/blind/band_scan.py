@@ -60,10 +60,7 @@ def scan(
 
 
 def _is_skirt(emitter: Emitter, stronger: Emitter, resolution: float) -> bool:
-    gap = (
-        abs((emitter.centre - stronger.centre + 0.5) % 1 - 0.5)
-        - (emitter.width + stronger.width) / 2
-    )
+    gap = abs(_wrapped(emitter.centre - stronger.centre)) - (emitter.width + stronger.width) / 2
     is_near = gap < stronger.width + 3 * resolution and emitter.power < _SKIRT * stronger.power
     return is_near and abs(np.vdot(emitter.wave, stronger.wave)) ** 2 > _SAME_WAVE
 
@@ -95,7 +92,7 @@ def _solve(
     profiles *= np.mean(abs(waves[:, spectra.live]) ** 2, axis=1, keepdims=True)
     heard = np.tensordot(weights, matrices, 1) * (1 - np.eye(len(sizes)))
     emitters = [
-        _describe(frequencies, np.maximum(profile, 1e-30), wave, count)._replace(heard=heard)
+        _describe(frequencies, np.maximum(profile, 1e-30), wave, heard, count)
         for profile, wave in zip(profiles, waves, strict=True)
     ]
     solution.table[[CENTRE, WIDTH, POWER]] = np.reshape([e[:3] for e in emitters], (-1, 3)).T
@@ -135,14 +132,13 @@ def _foreign_power(removed: np.ndarray, matrix: np.ndarray, live: np.ndarray) ->
 
 
 def _describe(
-    frequencies: np.ndarray, profile: np.ndarray, wave: np.ndarray, channels: int
+    frequencies: np.ndarray, profile: np.ndarray, wave: np.ndarray, heard: np.ndarray, channels: int
 ) -> Emitter:
     """Its width is that of the flat spectrum with the same power and the same mean level."""
     centre = np.average(frequencies, weights=profile)
     width = profile.sum() ** 2 / (profile @ profile) / channels
-    return Emitter(
-        _wrapped(centre), float(width), float(profile.sum() / channels), wave / np.linalg.norm(wave)
-    )
+    power = float(profile.sum() / channels)
+    return Emitter(_wrapped(centre), float(width), power, wave / np.linalg.norm(wave), heard)
 
 
 def _wrapped(frequency: float) -> float:

@@ -13,9 +13,14 @@ _NEIGHBOURS = 25
 _OUTLIER = 6.0
 
 
+def live_pairs(live: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The two antennas of each baseline between live ones."""
+    return np.nonzero(np.tril(np.outer(live, live), -1))
+
+
 def baseline_weights(misfit: np.ndarray, positions: np.ndarray, live: np.ndarray) -> np.ndarray:
     """Their mean is 1, and so is the diagonal."""
-    first, second = np.flatnonzero(live)[np.array(np.tril_indices(live.sum(), -1))]
+    first, second = live_pairs(live)
     order = np.argsort(np.linalg.norm(positions[first] - positions[second], axis=1))
     first, second = first[order], second[order]
     own = abs(misfit[first, second]) ** 2 + 1e-30

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from .crosstalk import live_pairs
 from .spectra import Spectra
 
 # Wide, weak emitters are sought in channels that are added in groups of these sizes.
@@ -29,12 +30,12 @@ class Emitter(NamedTuple):
     width: float
     power: float  # its share of the whole band's
     wave: np.ndarray  # of unit length
-    heard: np.ndarray | None = None  # the covariance of its channels, without the diagonal
+    heard: np.ndarray  # the covariance of its channels, without the diagonal
 
 
 def pair_power(matrix: np.ndarray, live: np.ndarray) -> np.ndarray:
     """The mean |entry|² over pairs of live antennas, of matrices along the first axis."""
-    first, second = _pairs(live)
+    first, second = live_pairs(live)
     return np.mean(abs(matrix[:, first, second]) ** 2, axis=1)
 
 
@@ -42,10 +43,6 @@ def coherence(spectra: Spectra, matrix: np.ndarray, distorted: np.ndarray) -> np
     """The mean |correlation coefficient|², likewise."""
     size = np.sqrt(np.maximum(distorted.diagonal(axis1=1, axis2=2).real, 1e-12))
     return pair_power(matrix / (size[:, :, None] * size[:, None]), spectra.live)
-
-
-def _pairs(live: np.ndarray) -> tuple[np.ndarray, ...]:
-    return np.nonzero(np.tril(np.outer(live, live), -1))
 
 
 def correction_error(spectra: Spectra) -> float:
@@ -147,7 +144,7 @@ def is_product(
     of either sign.
     """
     parents = stronger[:_MOST_PARENTS]
-    if not parents or suspect.heard is None:
+    if not parents:
         return False
     exponents = _exponents(len(parents))
     centres, widths, powers = np.array([parent[:3] for parent in parents]).T
