@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
-from support.flowgraphs import estimates, finish, heard, listen, poll, source
+from support.flowgraphs import estimates, finish, heard, listen, poll, post, source
 from support.project import run
 from support.recordings import write_sigmf
 from support.signals import noise
@@ -32,10 +32,6 @@ def bearings(messages):
 
 def near(*values):
     return pytest.approx(list(values), abs=3)
-
-
-def post(block, port, value):
-    block.to_basic_block()._post(pmt.intern(port), pmt.to_pmt(value))
 
 
 @BOTH

@@ -34,6 +34,10 @@ def source(samples, tags=(), repeat=False):
     return blocks.vector_source_c(np.ravel(samples).astype("c8"), repeat, samples.shape[1], made)
 
 
+def post(block, port, value):
+    block.to_basic_block()._post(pmt.intern(port), pmt.to_pmt(value))
+
+
 def listen(flowgraph, block, port):
     store = blocks.message_debug()
     flowgraph.msg_connect(block, port, store, "store")

@@ -3,7 +3,7 @@
 import math
 import mmap
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -91,9 +91,15 @@ class Block(gr.basic_block):
         return lambda message: publish(symbol, message)
 
     def add_input(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Register a message input. A message that `handler` refuses is logged and passed over."""
+        """Register a message input. A message that `handler` refuses is logged and passed over.
+
+        What waits on the inputs added before is handled first, so add settings before data.
+        GNU Radio would take the ports in the order of their names' addresses in memory.
+        """
+        earlier = list(self._handlers)
 
         def guarded(message: Any) -> None:
+            self._drain(earlier)
             try:
                 handler(message)
             except Exception as error:
@@ -108,9 +114,12 @@ class Block(gr.basic_block):
 
     def drain_messages(self) -> None:
         """Handle what is queued: a publisher's last message can arrive with its farewell."""
-        for port, handler in self._handlers.items():
+        self._drain(self._handlers)
+
+    def _drain(self, ports: Iterable[str]) -> None:
+        for port in ports:
             for _ in range(self.nmsgs(pmt.intern(port))):
-                handler(self.delete_head_nowait(pmt.intern(port)))
+                self._handlers[port](self.delete_head_nowait(pmt.intern(port)))
 
     def _fail(self, error: Exception) -> None:
         self.error = self.error or error
