@@ -149,14 +149,17 @@ def _take_best_move(search: Search, most: int) -> bool:
 
 @kernel
 def _refit(problem: Problem, model: Sources) -> None:
-    """Fit; and drop a source that has come out with no power."""
+    """Fit; and drop sources that come out with no power, until none does."""
     if model.state[0].allows_products:
         _list_products(problem, model)
     fit(problem, model)
-    for k in range(model.state[0].count - 1, -1, -1):
-        if k < model.state[0].count and not model.sources[k].power > 0:
+    k = model.state[0].count - 1
+    while k >= 0:
+        if not model.sources[k].power > 0:
             remove_source(model, k)
             fit(problem, model)
+            k = model.state[0].count
+        k -= 1
 
 
 @kernel
@@ -232,9 +235,9 @@ def _prune(search: Search) -> None:
     while True:
         _refit(problem, best)
         for k in range(state.echoes - 1, -1, -1):
-            if best.echoes[k].strength < problem.echo_threshold:
+            if k < state.echoes and best.echoes[k].strength < problem.echo_threshold:
                 remove_echo(best, k)
-                fit(problem, best)
+                _refit(problem, best)
         set_error_bars(problem, best, search.sky)
         weakest, least = -1, _CERTAIN * problem.threshold
         for k in range(state.count):
