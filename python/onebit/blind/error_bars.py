@@ -6,9 +6,11 @@ word. The antennas' errors and a steady misfit do not show in time, and are adde
 
 import math
 
+import numpy as np
+
 from ..numerics.compiler import kernel
 from ..numerics.linear import clear
-from .equations import first_source
+from .equations import antenna_rows, first_source
 from .fit import Problem, inverse_column
 from .scores import Sky
 from .sources import Sources
@@ -19,23 +21,26 @@ _UNLISTED = 0.15
 
 
 @kernel
-def set_error_bars(problem: Problem, model: Sources, sky: Sky) -> None:
-    """Straight after `fit`: set each source's strength, and the covariance of its direction."""
+def set_error_bars(problem: Problem, model: Sources, variances: np.ndarray, sky: Sky) -> None:
+    """Straight after `fit`: set each source's strength, and the covariance of its direction.
+
+    `variances` are those that the antennas' errors are believed to have, by row.
+    """
     freedom, blocks = problem.manifold.freedom, problem.covariance.facts[0].blocks
     for k in range(model.state[0].count):
         source, row = model.sources[k], first_source(problem.manifold, model) + k * (1 + freedom)
         _influence(problem, model, sky, row, 0)
-        variance, scatter = _covariance(problem, model, sky, row, 0, 0)
+        variance, scatter = _covariance(problem, model, variances, sky, row, 0, 0)
         # Student's law with Welch's degrees of freedom, as the log-likelihood of the same tail.
         degrees = max(blocks - 1, 2) * (variance / (scatter + 1e-3 * variance)) ** 2
         source.strength = (degrees - 1) / 2 * math.log1p(source.power**2 / (variance * degrees))
         for way in range(freedom):
             _influence(problem, model, sky, row + 1 + way, way)
-        source.variance_along = _covariance(problem, model, sky, row + 1, 0, 0)[0]
+        source.variance_along = _covariance(problem, model, variances, sky, row + 1, 0, 0)[0]
         source.covariance = source.variance_across = 0.0
         if freedom == 2:
-            source.covariance = _covariance(problem, model, sky, row + 1, 1, 0)[0]
-            source.variance_across = _covariance(problem, model, sky, row + 2, 1, 1)[0]
+            source.covariance = _covariance(problem, model, variances, sky, row + 1, 1, 0)[0]
+            source.variance_across = _covariance(problem, model, variances, sky, row + 2, 1, 1)[0]
 
 
 @kernel
@@ -61,13 +66,24 @@ def _unlisted_products(problem: Problem, model: Sources) -> float:
 
 @kernel
 def _covariance(
-    problem: Problem, model: Sources, sky: Sky, parameter: int, first: int, second: int
+    problem: Problem,
+    model: Sources,
+    variances: np.ndarray,
+    sky: Sky,
+    parameter: int,
+    first: int,
+    second: int,
 ) -> tuple[float, float]:
     """Of two slots of `_influence`, and the blocks' part of it. `parameter` is the second's."""
     equations, blocks = problem.equations, problem.covariance.facts[0].blocks
-    whole = sky.coupling[first, parameter]
+    whole, antennas, excess = sky.coupling[first, parameter], problem.manifold.antennas, 0.0
+    for i in range(1, 1 + antenna_rows(model) * antennas):
+        ratio = max(variances[(i - 1) // antennas] * equations.precision[i], 1e-6)
+        excess += (
+            sky.coupling[first, i] * sky.coupling[second, i] * equations.precision[i] * (ratio - 1)
+        )
     if blocks < 2:
-        return whole, 0.0
+        return whole + excess, 0.0
     prior = scatter = 0.0
     for i in range(equations.counts[1]):
         prior += sky.coupling[first, i] * sky.coupling[second, i] * equations.precision[i]
@@ -79,4 +95,4 @@ def _covariance(
     dispersion = model.state[0].dispersion
     steady = (whole - prior) * (dispersion - 1 + _unlisted_products(problem, model)) / dispersion
     scatter *= blocks / (blocks - 1)
-    return scatter + prior + steady + 1e-6 * (whole - prior), scatter
+    return scatter + prior + excess + steady + 1e-6 * (whole - prior), scatter

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from ..aperture.error_prior import new_error_prior
 from ..aperture.fitted_direction import CLEAR_LEAD
 from ..aperture.geometry import Geometry
 from ..aperture.thresholds import detection_threshold
@@ -13,13 +14,12 @@ from ..result.clues import FAULT_PRICE
 from ..result.estimate import STATUSES
 from .covariance import as_matrix, write_matrix
 from .crosstalk import baseline_weights
+from .error_size import AMPLITUDE_FACTOR
 from .faults import deaf_antenna, name_fault
 from .scores import sky_waves
 from .source_search import search_sources
 from .workspace import DIRECT, POWER, Search, new_search
 
-# Receivers' noise differs as well as their gain, so amplitudes err by this much more than phases.
-_AMPLITUDE_FACTOR = 2.0
 # A Gaussian of this variance is as dense as a phase that could be anything.
 _ANY_PHASE = 2 * np.pi
 _LEAST_FIT = 0.85
@@ -62,9 +62,10 @@ class Solver:
         self, geometry: Geometry, false_alarm: float, calibration_error_deg: float
     ) -> None:
         self.manifold = manifold = geometry.manifold
-        self._tolerance = float(np.radians(calibration_error_deg)) ** 2
+        prior = new_error_prior(calibration_error_deg)
+        self._tolerance = prior.tolerance
         thresholds = detection_threshold(manifold, false_alarm), float(-np.log(false_alarm / 4))
-        self._new_search = partial(new_search, geometry, sky_waves(geometry), *thresholds)
+        self._new_search = partial(new_search, geometry, sky_waves(geometry), prior, *thresholds)
         # Its direction and its power take two of a source's degrees of freedom.
         self._most_strain = float(special.chdtri(max(2 * manifold.antennas - 3, 1), _STRAIN_CHANCE))
         self._idle = [self._new_search()]
@@ -152,7 +153,7 @@ class Solver:
         return sound if is_checked else replace(sound, status="undecided", fault="phases")
 
     def _run(self, work: Search, phase_variance: float, most: int) -> Solution:
-        amplitude_variance = max(_AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
+        amplitude_variance = max(AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
         status, count, echoes, is_steady, noise, fit, evidence, strain = self._search(
             work, amplitude_variance, phase_variance, most
         )

@@ -10,6 +10,7 @@ from ..aperture.manifold import Vector, dot3, moved, phase_spread, tangents
 from ..numerics.compiler import Entry, kernel
 from ..numerics.references import by_reference
 from .error_bars import set_error_bars
+from .error_size import infer_error_sizes
 from .fit import Problem, fit, fit_within
 from .intermodulation import list_products, may_hold_ghosts
 from .scores import best_echo, best_source, best_split, next_direction
@@ -39,9 +40,8 @@ _PATIENCE = 3
 _SPLIT_PHASE = 0.25
 # A source whose Wald test passes its price by this factor needs no trial.
 _CERTAIN = 3.0
-# The stated size of the antennas' errors counts as much as this many antennas' own.
-_STATED_WEIGHT = 4.0
-_LEAST_TO_LEARN_FROM = 12
+# Errors of this many times the variance that was fitted call for another fit.
+_WORTH_A_REFIT = 3.0
 
 
 @Entry
@@ -50,7 +50,7 @@ def search_sources(
 ) -> Summary:
     """Leave the best explanation of at most `most` sources in `best`, and describe it."""
     search = by_reference(workspace)
-    problem, best, state = search.problem, search.best, search.best.state[0]
+    best, state = search.best, search.best.state[0]
     start_empty(best, amplitude_variance, phase_variance, True)
     _explain(search, most)
     if state.echoes > 0 or (state.is_steady and search.current.state[0].echoes > 0):
@@ -60,9 +60,15 @@ def search_sources(
         _explain(search, most)
         if not state.evidence > search.echoing.state[0].evidence:
             assign(search.echoing, best)
-    _learn_error_size(problem, best)
-    _prune(search)
-    return describe(search)
+    evidence = _prune(search)
+    strain, variances = state.strain, search.errors.variances
+    if variances[AMPLITUDE] > _WORTH_A_REFIT * amplitude_variance or (
+        variances[PHASE] > _WORTH_A_REFIT * phase_variance
+    ):
+        state.amplitude_variance = max(variances[AMPLITUDE], amplitude_variance)
+        state.phase_variance = max(variances[PHASE], phase_variance)
+        _prune(search)
+    return describe(search, evidence, strain)
 
 
 @kernel
@@ -206,30 +212,11 @@ def _allow_for_steady_envelopes(search: Search, most: int) -> None:
 
 
 @kernel
-def _learn_error_size(problem: Problem, model: Sources) -> None:
-    """Many antennas show how large their errors are. Take one step of MacKay's towards that."""
-    state, equations, antennas = model.state[0], problem.equations, problem.manifold.antennas
-    if state.count == 0 or not 0 < state.phase_variance < 1 or antennas < _LEAST_TO_LEARN_FROM:
-        return
-    fit(problem, model)
-    for row in (AMPLITUDE, PHASE):
-        squares = seen = 0.0
-        for m in range(antennas):
-            parameter = 1 + row * antennas + m
-            squares += model.antennas[row, m] ** 2
-            seen += (
-                1 - equations.precision[parameter] / equations.hessian[parameter, parameter] ** 2
-            )
-        share = _STATED_WEIGHT / (_STATED_WEIGHT + seen)
-        if row == PHASE:
-            state.phase_variance = share * (state.phase_variance + squares / _STATED_WEIGHT)
-        else:
-            state.amplitude_variance = share * (state.amplitude_variance + squares / _STATED_WEIGHT)
+def _prune(search: Search) -> float:
+    """Drop echoes and sources that the evidence, or the scatter in time, does not bear out.
 
-
-@kernel
-def _prune(search: Search) -> None:
-    """Drop echoes and sources that the evidence, or the scatter in time, does not bear out."""
+    Return the evidence for the rest, over every size of error that a sound calibration can have.
+    """
     problem, best, trial, state = search.problem, search.best, search.trial, search.best.state[0]
     passed = 0.0
     while True:
@@ -238,13 +225,14 @@ def _prune(search: Search) -> None:
             if k < state.echoes and best.echoes[k].strength < problem.echo_threshold:
                 remove_echo(best, k)
                 _refit(problem, best)
-        set_error_bars(problem, best, search.sky)
+        evidence = state.evidence + infer_error_sizes(problem, best, search.errors)
+        set_error_bars(problem, best, search.errors.variances, search.sky)
         weakest, least = -1, _CERTAIN * problem.threshold
         for k in range(state.count):
             if passed < best.sources[k].strength < least or not best.sources[k].strength > 0:
                 weakest, least = k, best.sources[k].strength
         if weakest < 0 or (state.count == 1 and least > problem.threshold):
-            return
+            return evidence
         assign(best, trial)
         remove_source(trial, weakest)
         fit(problem, trial)

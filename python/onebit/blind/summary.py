@@ -20,7 +20,7 @@ Summary = tuple[int, int, int, bool, float, float, float, float]
 
 
 @kernel
-def describe(search: Search) -> Summary:
+def describe(search: Search, evidence: float, strain: float) -> Summary:
     """Write the table of sources."""
     manifold, best, table = search.problem.manifold, search.best, search.table
     state, facts, scale = best.state[0], search.problem.weights.facts[0], 0.0
@@ -45,8 +45,8 @@ def describe(search: Search) -> Summary:
         state.is_steady,
         noise,
         fit,
-        state.evidence,
-        state.strain,
+        evidence,
+        strain,
     )
 
 

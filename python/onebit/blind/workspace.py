@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aperture.error_prior import ErrorPrior
 from ..aperture.geometry import Geometry
 from .covariance import new_covariance
 from .equations import new_equations
+from .error_size import Errors, new_errors
 from .fit import Problem
 from .scores import Sky, new_sky
 from .sources import Sources, new_sources
@@ -20,6 +22,7 @@ POWER, DIRECT, CENTRE, WIDTH = range(4, 8)
 class Search(NamedTuple):
     problem: Problem
     sky: Sky
+    errors: Errors
     best: Sources
     current: Sources
     before: Sources  # a move
@@ -30,7 +33,11 @@ class Search(NamedTuple):
 
 
 def new_search(
-    geometry: Geometry, waves: np.ndarray, threshold: float, echo_threshold: float
+    geometry: Geometry,
+    waves: np.ndarray,
+    prior: ErrorPrior,
+    threshold: float,
+    echo_threshold: float,
 ) -> Search:
     manifold = geometry.manifold
     antennas, capacity = manifold.antennas, _capacity(geometry)
@@ -39,7 +46,8 @@ def new_search(
     equations = new_equations(manifold, capacity)
     problem = Problem(manifold, covariance, weights, equations, origin, threshold, echo_threshold)
     sky = new_sky(geometry, waves, len(equations.slope))
-    return Search._make([problem, sky, *models, np.zeros((WIDTH + 1, capacity))])
+    errors, table = new_errors(prior, antennas), np.zeros((WIDTH + 1, capacity))
+    return Search._make([problem, sky, errors, *models, table])
 
 
 def _capacity(geometry: Geometry) -> int:
