@@ -8,7 +8,8 @@ import numpy as np
 
 from .covariance import write_matrix
 from .emitters import Emitter, coherence, correction_error, find_stretches, is_product, pair_power
-from .solver import Solution, Solver
+from .solution import Solution
+from .solver import Solver
 from .spectra import Spectra
 from .workspace import CENTRE, POWER, WIDTH, Search
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..aperture.fitted_direction import direction_of
 from ..aperture.manifold import Manifold, differentiate, tangents
-from ..numerics.compiler import inline, kernel
+from ..numerics.compiler import kernel
 from ..numerics.linear import (
     accumulate,
     clear,
@@ -57,20 +57,15 @@ def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: E
         hessian[i, i] += precision * information[term]
 
 
-@inline
-def holding_precision(weights: Weights, row: int, m: int, n: int) -> float:
-    """The antennas' common size would trade against every power, and hide how sure those are."""
-    is_live = weights.whitener[2 * m, m] * weights.whitener[2 * n, n] != 0
-    return _HELD if is_live and row != PHASE else 0.0
-
-
 @kernel
 def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: np.ndarray) -> None:
-    for row in range(antenna_rows(model)):
+    """The antennas' common size would trade against every power, and hide how sure those are."""
+    for row in range(min(antenna_rows(model), PHASE)):
         first = 1 + row * antennas
         for m in range(antennas):
             for n in range(m + 1):
-                hessian[first + m, first + n] += holding_precision(weights, row, m, n)
+                is_live = weights.whitener[2 * m, m] * weights.whitener[2 * n, n] != 0
+                hessian[first + m, first + n] += _HELD * is_live
 
 
 @kernel

@@ -129,7 +129,6 @@ def predict(
         for row in range(antenna_rows(model)):
             penalty += antennas[row, m] ** 2 / (2 * prior_variance(model, row))
 
-    state.strain = 2 * penalty
     clear(signal)
     for k in range(state.count):
         steer(manifold, direction_of(model.sources[k]), waves, k)

@@ -12,7 +12,6 @@ import numpy as np
 from ..aperture.error_prior import ErrorPrior
 from ..numerics.compiler import kernel
 from ..numerics.linear import cholesky, solve
-from .derivatives import holding_precision
 from .equations import prior_variance
 from .fit import Problem, inverse_column
 from .sources import AMPLITUDE, PHASE, Sources
@@ -28,26 +27,29 @@ class Errors(NamedTuple):
     solved: np.ndarray
     likelihood: np.ndarray  # as `Clues.errors`
     variances: np.ndarray  # by `Sources.antennas`' row: the posterior mean, which error bars use
+    likeliest: np.ndarray  # and the likeliest size
 
 
 def new_errors(prior: ErrorPrior, antennas: int) -> Errors:
     square = antennas, antennas
-    return Errors(prior, *map(np.zeros, (square, square, antennas, (4, antennas), PHASE + 1)))
+    return Errors(
+        prior, *map(np.zeros, (square, square, antennas, (4, antennas), PHASE + 1, PHASE + 1))
+    )
 
 
 @kernel
 def infer_error_sizes(problem: Problem, model: Sources, errors: Errors) -> float:
-    """Straight after `fit`. Return what the evidence gains if the phases may have any size that
+    """Straight after `fit`. Return what the evidence gains if the errors may have any size that
     a sound calibration can."""
     state, gain = model.state[0], 0.0
     for row in range(PHASE + 1):
-        errors.variances[row] = prior_variance(model, row)
+        errors.variances[row] = errors.likeliest[row] = prior_variance(model, row)
     for row in range(AMPLITUDE, PHASE + 1):
         for m in range(problem.manifold.antennas):
             errors.likelihood[row - AMPLITUDE, m] = errors.likelihood[row - AMPLITUDE + 2, m] = 0.0
         if state.count > 0 and 0 < state.phase_variance < 1:
             _marginalise(problem, model, row, errors)
-            gain = _climb_ladder(row, errors)
+            gain += _climb_ladder(row, errors)
     return gain
 
 
@@ -56,10 +58,15 @@ def _marginalise(problem: Problem, model: Sources, row: int, errors: Errors) -> 
     """The inverse of the errors' posterior covariance is J plus their prior's precision."""
     equations, antennas, solved = problem.equations, problem.manifold.antennas, errors.solved
     first, pull = 1 + row * antennas, errors.likelihood[row - AMPLITUDE]
+    live, count = problem.covariance.live, 0
+    for is_live in live:
+        count += is_live
+    # The fit holds the amplitudes' mean at zero, so that gets its prior variance back.
+    held = errors.variances[row] / count * (row == AMPLITUDE)
     for m in range(antennas):
         inverse_column(equations, first + m, equations.step)
         for n in range(m + 1):
-            errors.factor[m, n] = equations.step[first + n]
+            errors.factor[m, n] = equations.step[first + n] + held * (live[m] and live[n])
     cholesky(errors.factor, antennas)
     for m in range(antennas):
         for n in range(antennas):
@@ -68,21 +75,22 @@ def _marginalise(problem: Problem, model: Sources, row: int, errors: Errors) -> 
         solved[m] -= 1 / errors.variances[row]
         pull[m] = model.antennas[row, m] / errors.variances[row]
         for n in range(antennas):
-            value = solved[n] - holding_precision(problem.weights, row, m, n)
-            errors.information[m, n] = value
-            pull[m] += value * model.antennas[row, n]
+            errors.information[m, n] = solved[n]
+            pull[m] += solved[n] * model.antennas[row, n]
         errors.likelihood[row - AMPLITUDE + 2, m] = max(errors.information[m, m], 0.0)
 
 
 @kernel
 def _climb_ladder(row: int, errors: Errors) -> float:
-    """Set the posterior mean. Return the evidence of the sound sizes over the fitted one's."""
+    """Set the posterior mean and mode. Return the sound sizes' evidence over the fitted one's."""
     prior, scale = errors.prior, AMPLITUDE_FACTOR**2 if row == AMPLITUDE else 1.0
-    top = fitted = _evidence_for(errors.variances[row], row, errors)
+    top, fitted = -math.inf, _evidence_for(errors.variances[row], row, errors)
     total = mean = sound = 0.0
     for rung in range(len(prior.variances)):
         variance = scale * prior.variances[rung]
         belief = prior.log_chances[rung] + _evidence_for(variance, row, errors)
+        if belief > top:
+            errors.likeliest[row] = variance
         kept, top = math.exp(min(top - belief, 0.0)), max(top, belief)
         chance = math.exp(belief - top)
         total, mean = total * kept + chance, mean * kept + chance * variance

@@ -2,19 +2,15 @@
 
 import math
 
-import numpy as np
-
 from ..numerics.compiler import Entry
 from ..numerics.linear import entry, power_of
-from .covariance import Covariance, as_matrix
+from .covariance import Covariance
 from .weights import trace_of_product
 
 # A deaf antenna shares less than this with the others, of what they share with each other.
 _DEAF = 0.04
 # What it shares may be this many times the noise's mean; and the others' must be this many.
 _WITHIN_NOISE, _OVER_NOISE = 3.0, 50.0
-# An antenna is inverted if its phase is within this many radians of opposite.
-_OPPOSITE = 0.7
 
 
 @Entry
@@ -39,10 +35,3 @@ def deaf_antenna(covariance: Covariance) -> int:
     usual = (total - 2 * least) / (others - 1)
     is_deaf = least < _DEAF * usual + _WITHIN_NOISE * noise and usual > _OVER_NOISE * noise
     return deaf if is_deaf else -1
-
-
-def name_fault(measured: np.ndarray, modelled: np.ndarray, antenna: int) -> str:
-    """From an antenna's correlations, beside those that a model of the others gives it."""
-    own, predicted = as_matrix(measured)[antenna], as_matrix(modelled)[antenna]
-    predicted[antenna] = 0
-    return "inverted" if abs(np.angle(-np.vdot(predicted, own))) < _OPPOSITE else "gain"

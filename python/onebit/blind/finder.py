@@ -22,7 +22,8 @@ from .integration import Integration
 from .lags import LagSums
 from .law import new_laws
 from .report import as_estimate, unusable
-from .solver import Solution, Solver
+from .solution import Solution
+from .solver import Solver
 from .spectra import LAGS_PER_CHANNEL, channel_spectra
 
 MAX_ANTENNAS = 256

@@ -8,8 +8,8 @@ import numpy as np
 from ..aperture.fitted_direction import direction_of, point
 from ..aperture.manifold import Manifold, moved, phase_spread, shifted, tangents
 from ..aperture.search import LONGEST_STEP
-from ..numerics.compiler import kernel
-from ..numerics.linear import cholesky, solve
+from ..numerics.compiler import inline, kernel
+from ..numerics.linear import cholesky, power_of, solve
 from .covariance import Covariance
 from .derivatives import linearise
 from .equations import Equations, antenna_rows, first_source, predict
@@ -114,18 +114,16 @@ def _misfit_cost(problem: Problem, misfit: float, dispersion: float) -> float:
 def _prices(problem: Problem, model: Sources) -> float:
     """Occam's factor of all that has a prior, and the price of each source and echo.
 
-    A price grows with the logarithm of the strength, or a few ghosts could take up any misfit.
+    A price grows with the logarithm of the sharpness, or a few ghosts could take up any misfit.
     """
     manifold, equations, state = problem.manifold, problem.equations, model.state[0]
     first, total = first_source(manifold, model), (min(state.noise, 0.0) / _NOISE_SLACK) ** 2 / 2
     for i in range(1 + manifold.antennas, first):
-        total += math.log(equations.hessian[i, i] ** 2 / equations.precision[i]) / 2
+        total += math.log(_pivot(equations, i) ** 2 / equations.precision[i]) / 2
     for k in range(state.count):
         source = model.sources[k]
-        source.strength = source.power**2 / (
-            2 * _variance(equations, first + k * (1 + manifold.freedom))
-        )
-        excess = math.log(max(source.strength / problem.threshold, 1.0))
+        sharpness = (source.power * _pivot(equations, first + k * (1 + manifold.freedom))) ** 2 / 2
+        excess = math.log(max(sharpness / problem.threshold, 1.0))
         total += (
             problem.threshold + (1 + manifold.freedom) / 2 * excess
             if source.power > 0
@@ -137,8 +135,18 @@ def _prices(problem: Problem, model: Sources) -> float:
             echo.value.real**2 / _variance(equations, row)
             + echo.value.imag**2 / _variance(equations, row + 1)
         ) / 2
-        total += problem.echo_threshold + math.log(max(echo.strength / problem.echo_threshold, 1.0))
+        # A wholly coherent echo is one more path, which its source has paid for.
+        powers = model.sources[echo.first].power * model.sources[echo.second].power
+        total += problem.echo_threshold * min(abs(1 - power_of(echo.value) / powers), 1.0)
+        sharpness = power_of(echo.value) * _pivot(equations, row) * _pivot(equations, row + 1) / 2
+        total += math.log(max(sharpness / problem.echo_threshold, 1.0))
     return total
+
+
+@inline
+def _pivot(equations: Equations, parameter: int) -> float:
+    """The root of its share in the Hessian's determinant, which Occam's factor goes by."""
+    return equations.hessian[parameter, parameter]
 
 
 @kernel

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from ..result.clues import Clues
 from ..result.estimate import NO_SIGNAL_DB, STATUSES, Estimate
-from .solver import Solution
+from .solution import Solution
 from .workspace import CENTRE, DIRECT, POWER, WIDTH
 
 # Signs of a signal without noise could claim any SNR.
@@ -63,8 +64,19 @@ def as_estimate(
         bad_antenna=worst.bad_antenna if worst else -1,
         status=worst.status if worst else "ok",
         fault=worst.fault if worst else "none",
+        swapped_with=worst.swapped_with if worst else -1,
         delay_std=np.zeros(count),
         direct=table[DIRECT].astype(int),
         bandwidth=table[WIDTH],
+        _clues=_joined([solution.clues for solution in solutions]),
         _covariance=covariance,
     )
+
+
+def _joined(clues: list[Clues]) -> Clues | None:
+    """A band's emitters pass through the same receivers. Of each kind of fault, the likeliest."""
+    if len(clues) < 2:
+        return clues[0] if clues else None
+    faults = np.array([each.faults for each in clues])
+    likeliest = np.take_along_axis(faults, faults["lead"].argmax(axis=0)[None], 0)[0]
+    return clues[0]._replace(faults=likeliest, errors=np.sum([each.errors for each in clues], 0))

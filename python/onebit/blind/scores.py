@@ -39,13 +39,18 @@ class Sky(NamedTuple):
     coupling: np.ndarray  # two rows along the parameters
 
 
-def sky_waves(geometry: Geometry) -> np.ndarray:
-    manifold, count = geometry.manifold, geometry.manifold.antennas
+def sky_waves(manifold: Manifold, grid: np.ndarray) -> np.ndarray:
+    count = manifold.antennas
     gains = (manifold.gains[0] + 1j * manifold.gains[1])[:count, None]
-    waves = gains * np.exp(2j * np.pi * manifold.positions[:, :count].T @ geometry.grid.T)
-    planes = aligned_zeros(2 * count, padded(len(geometry.grid)), dtype=np.float32)
-    planes[::2, : waves.shape[1]], planes[1::2, : waves.shape[1]] = waves.real, waves.imag
+    waves = gains * np.exp(2j * np.pi * manifold.positions[:, :count].T @ grid.T)
+    planes = aligned_zeros(2 * count, padded(len(grid)), dtype=np.float32)
+    planes[::2, : len(grid)], planes[1::2, : len(grid)] = waves.real, waves.imag
     return planes
+
+
+def grid_waves(sky: Sky) -> np.ndarray:
+    """Complex, `(antennas, directions)`."""
+    return (sky.waves[::2] + 1j * sky.waves[1::2])[:, : len(sky.grid)]
 
 
 def new_sky(geometry: Geometry, waves: np.ndarray, parameters: int) -> Sky:

@@ -1,6 +1,6 @@
 """Runs the search on one covariance, and lets faults of the receivers compete with its result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,18 +10,19 @@ from ..aperture.error_prior import new_error_prior
 from ..aperture.fitted_direction import CLEAR_LEAD
 from ..aperture.geometry import Geometry
 from ..aperture.thresholds import detection_threshold
-from ..result.clues import FAULT_PRICE
+from ..result.clues import ANY_PHASE, UNTRIED, Clues
 from ..result.estimate import STATUSES
 from .covariance import as_matrix, write_matrix
 from .crosstalk import baseline_weights
 from .error_size import AMPLITUDE_FACTOR
-from .faults import deaf_antenna, name_fault
+from .faults import deaf_antenna
+from .rivals import weigh_faults
 from .scores import sky_waves
+from .solution import Solution
 from .source_search import search_sources
-from .workspace import DIRECT, POWER, Search, new_search
+from .starts import further_starts
+from .workspace import POWER, Search, new_search
 
-# A Gaussian of this variance is as dense as a phase that could be anything.
-_ANY_PHASE = 2 * np.pi
 _LEAST_FIT = 0.85
 # On more antennas a fault leaves a misfit that no sources take up, and one antenna hardly matters.
 _FEW = 16
@@ -29,30 +30,6 @@ _STRAIN_CHANCE = 1e-3
 # Paths that cancel each other down to this share of their power are not to be trusted.
 _CANCELLED = 0.4
 _REWEIGHTINGS = 2
-
-
-@dataclass
-class Solution:
-    """Powers are shares of the covariance's diagonal."""
-
-    table: np.ndarray  # as in `Search`
-    waves: np.ndarray  # planes
-    noise: float
-    fit: float
-    evidence: float
-    is_misfit: bool  # it needs a steady misfit, or larger errors in the antennas than were stated
-    has_echoes: bool
-    status: str
-    fault: str = "none"
-    bad_antenna: int = -1
-
-    @property
-    def count(self) -> int:
-        return self.table.shape[1]
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.is_misfit or self.has_echoes)
 
 
 class Solver:
@@ -63,13 +40,16 @@ class Solver:
     ) -> None:
         self.manifold = manifold = geometry.manifold
         prior = new_error_prior(calibration_error_deg)
-        self._tolerance = prior.tolerance
+        self._tolerance, self._stale = prior.tolerance, prior.stale
+        self._loosest = float(prior.variances[prior.variances <= prior.stale].max())
         thresholds = detection_threshold(manifold, false_alarm), float(-np.log(false_alarm / 4))
-        self._new_search = partial(new_search, geometry, sky_waves(geometry), prior, *thresholds)
+        self._new_search = partial(
+            new_search, geometry, sky_waves(manifold, geometry.grid), prior, *thresholds
+        )
         # Its direction and its power take two of a source's degrees of freedom.
         self._most_strain = float(special.chdtri(max(2 * manifold.antennas - 3, 1), _STRAIN_CHANCE))
         self._idle = [self._new_search()]
-        self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1)
+        self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1, False)
         self._deaf_antenna = deaf_antenna.compile(self._idle[0].problem.covariance)
 
     def borrow(self) -> Search:
@@ -89,20 +69,42 @@ class Solver:
             work = work._replace(problem=work.problem._replace(manifold=manifold))
         live, deaf = work.problem.covariance.live, self._deaf_antenna(work.problem.covariance)
         if deaf >= 0:
-            live[deaf] = False
-            return replace(self.solve(work), status="bad_antenna", fault="dead", bad_antenna=deaf)
-        sound = self._run(work, self._tolerance, len(work.best.sources))
-        is_few = len(live) <= _FEW
-        if not is_few and work.best.state["is_steady"][0]:
+            return self._weigh_deafness(work, deaf)
+        sound, is_few = self._run(work, len(work.best.sources)), len(live) <= _FEW
+        if is_few and not sound.is_plain:
+            sound = self._search_further(work, sound)
+        elif work.best.state["is_steady"][0] and not is_few:
             sound = self._weigh_baselines(work, sound)
         if sound.count == len(work.best.sources) and not sound.is_plain:
             sound.status = "too_many_paths"
         elif sound.fit < _LEAST_FIT and (is_few or not sound.count):
             sound.status = "poor_fit"
-        is_doubtful = sound.count > 0 and not sound.is_plain and live.sum() >= 3
-        if is_doubtful and (is_few or sound.fit < _LEAST_FIT):
-            return self._weigh_phases(work, sound)
+        is_doubtful = sound.count > 0 and (sound.is_suspect or not sound.is_plain)
+        if is_doubtful and (is_few or sound.fit < _LEAST_FIT) and live.sum() >= 3:
+            return self._doubt_echoes(weigh_faults(self._run, work, sound, is_few), live)
         return sound
+
+    def _weigh_deafness(self, work: Search, antenna: int) -> Solution:
+        """Several waves can also cancel in one antenna's correlations."""
+        live = work.problem.covariance.live
+        live[antenna] = False
+        rest = self.solve(work)
+        live[antenna] = True
+        if len(live) <= _FEW and (rest.count > 1 or not rest.is_plain):
+            whole = self._run(work, len(work.best.sources))
+            if whole.count > 1 and whole.is_plain and not whole.is_suspect:
+                return whole
+        return replace(rest, status="bad_antenna", fault="dead", bad_antenna=antenna)
+
+    def _search_further(self, work: Search, first: Solution) -> Solution:
+        """Sound receivers may err more than was stated; and the sources may lie elsewhere."""
+        found = [first, self._run(work, max(first.signals, 1), self._loosest)]
+        found += [self._run(work, most, is_started=True) for most in further_starts(work)]
+        best = max(found, key=lambda solution: solution.evidence)
+        close = (other for other in found if other.evidence > best.evidence - CLEAR_LEAD)
+        if best.status == "ok" and not all(map(best.is_borne_out_by, close)):
+            best.status = "ambiguous"
+        return best
 
     def _weigh_baselines(self, work: Search, even: Solution) -> Solution:
         """Fit the model plus its weighted misfit, which has weighted least squares' optimum."""
@@ -115,32 +117,13 @@ class Solver:
             change = (baseline_weights(misfit, positions, covariance.live) - 1) * misfit
             write_matrix(measured + change, covariance.matrix)
             write_matrix(distorted + change, covariance.distorted)
-            weighted = self._run(work, self._tolerance, len(work.best.sources))
+            weighted = self._run(work, len(work.best.sources))
             modelled = as_matrix(work.problem.equations.signal)
         if work.best.state["misfit"][0] < before:
             return weighted
         write_matrix(measured, covariance.matrix)
         write_matrix(distorted, covariance.distorted)
         return even
-
-    def _weigh_phases(self, work: Search, sound: Solution) -> Solution:
-        """One source behind unknown phases is as coherent as a source with its echoes."""
-        rival = self._run(work, _ANY_PHASE, max(int(sound.table[DIRECT].sum()), 1))
-        lead = rival.evidence - sound.evidence
-        if not rival.count or lead < -CLEAR_LEAD:
-            return self._doubt_echoes(sound, work.problem.covariance.live)
-        if lead < FAULT_PRICE:
-            is_rivalled = rival.is_plain or sound.has_echoes
-            return replace(sound, status="undecided", fault="phases") if is_rivalled else sound
-        problem, live = work.problem, work.problem.covariance.live
-        for antenna in np.flatnonzero(live) if 4 <= live.sum() <= _FEW else ():
-            live[antenna] = False
-            rest = self._run(work, self._tolerance, rival.count)
-            live[antenna] = True
-            if rest.is_plain and rest.count:
-                fault = name_fault(problem.covariance.matrix, problem.equations.signal, antenna)
-                return replace(rest, status="bad_antenna", fault=fault, bad_antenna=int(antenna))
-        return replace(sound, status="poor_fit", fault="phases")
 
     def _doubt_echoes(self, sound: Solution, live: np.ndarray) -> Solution:
         """Echoes can mimic any fault, unless they fit well and leave numbers over to check them."""
@@ -152,14 +135,25 @@ class Solver:
             return replace(sound, status="unresolved")
         return sound if is_checked else replace(sound, status="undecided", fault="phases")
 
-    def _run(self, work: Search, phase_variance: float, most: int) -> Solution:
+    def _run(
+        self, work: Search, most: int, phase_variance: float | None = None, is_started: bool = False
+    ) -> Solution:
         amplitude_variance = max(AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
-        status, count, echoes, is_steady, noise, fit, evidence, strain = self._search(
-            work, amplitude_variance, phase_variance, most
+        phase_variance = self._tolerance if phase_variance is None else phase_variance
+        status, count, echoes, is_steady, noise, fit, evidence, strain, phases, deafness = (
+            self._search(work, amplitude_variance, phase_variance, most, is_started)
         )
-        table, waves = (
+        is_stale = self._stale < phases < ANY_PHASE
+        return Solution(
             work.table[:, :count].copy(),
             work.problem.equations.waves[: 2 * count].copy(),
+            noise,
+            fit,
+            evidence,
+            is_misfit=is_steady or strain > self._most_strain,
+            is_suspect=deafness > CLEAR_LEAD / 2,
+            has_echoes=echoes > 0,
+            status="poor_fit" if is_stale else STATUSES[status],
+            fault="phases" if is_stale else "none",
+            clues=Clues(UNTRIED, work.errors.likelihood.copy(), self._stale),
         )
-        is_misfit = is_steady or strain > self._most_strain
-        return Solution(table, waves, noise, fit, evidence, is_misfit, echoes > 0, STATUSES[status])

@@ -24,6 +24,7 @@ from .sources import (
     assign,
     remove_echo,
     remove_source,
+    set_priors,
     start_empty,
 )
 from .summary import Summary, describe
@@ -40,35 +41,48 @@ _PATIENCE = 3
 _SPLIT_PHASE = 0.25
 # A source whose Wald test passes its price by this factor needs no trial.
 _CERTAIN = 3.0
-# Errors of this many times the variance that was fitted call for another fit.
-_WORTH_A_REFIT = 3.0
 
 
 @Entry
 def search_sources(
-    workspace: Search, amplitude_variance: float, phase_variance: float, most: int
+    workspace: Search, amplitude_variance: float, phase_variance: float, most: int, is_started: bool
 ) -> Summary:
-    """Leave the best explanation of at most `most` sources in `best`, and describe it."""
+    """Leave the best explanation of at most `most` sources in `best`, and describe it.
+
+    With `is_started`, the search goes on from the sources, echoes and noise that `best` holds.
+    """
     search = by_reference(workspace)
     best, state = search.best, search.best.state[0]
-    start_empty(best, amplitude_variance, phase_variance, True)
+    if not is_started:
+        start_empty(best)
+    set_priors(best, amplitude_variance, phase_variance, True)
     _explain(search, most)
-    if state.echoes > 0 or (state.is_steady and search.current.state[0].echoes > 0):
+    has_tried_echoes = state.echoes > 0 or (state.is_steady and search.current.state[0].echoes > 0)
+    if has_tried_echoes and not is_started:
         # Echoes can stand in for sources that were not found yet.
         assign(best, search.echoing)
-        start_empty(best, amplitude_variance, phase_variance, False)
+        start_empty(best)
+        set_priors(best, amplitude_variance, phase_variance, False)
         _explain(search, most)
         if not state.evidence > search.echoing.state[0].evidence:
             assign(search.echoing, best)
     evidence = _prune(search)
-    strain, variances = state.strain, search.errors.variances
-    if variances[AMPLITUDE] > _WORTH_A_REFIT * amplitude_variance or (
-        variances[PHASE] > _WORTH_A_REFIT * phase_variance
-    ):
-        state.amplitude_variance = max(variances[AMPLITUDE], amplitude_variance)
-        state.phase_variance = max(variances[PHASE], phase_variance)
-        _prune(search)
-    return describe(search, evidence, strain)
+    likeliest = search.errors.likeliest
+    if likeliest[AMPLITUDE] > amplitude_variance or likeliest[PHASE] > phase_variance:
+        state.amplitude_variance = max(likeliest[AMPLITUDE], amplitude_variance)
+        state.phase_variance = max(likeliest[PHASE], phase_variance)
+        evidence = _prune(search)
+    return describe(search, evidence, _strain(best, amplitude_variance, phase_variance))
+
+
+@kernel
+def _strain(model: Sources, amplitude_variance: float, phase_variance: float) -> float:
+    """The χ² of the antennas' errors, if they had these sizes."""
+    total = 0.0
+    for m in range(model.antennas.shape[1] if phase_variance > 0 else 0):
+        total += model.antennas[AMPLITUDE, m] ** 2 / amplitude_variance
+        total += model.antennas[PHASE, m] ** 2 / phase_variance
+    return total
 
 
 @kernel
@@ -212,6 +226,18 @@ def _allow_for_steady_envelopes(search: Search, most: int) -> None:
 
 
 @kernel
+def _doubt(problem: Problem, model: Sources) -> float:
+    """What the weakest source lacks of its price by Wald's test, which heeds the scatter in time.
+
+    Phase errors pass for an echo's cross term, but not for its own power.
+    """
+    least = problem.threshold
+    for k in range(model.state[0].count):
+        least = min(least, model.sources[k].strength)
+    return problem.threshold - least
+
+
+@kernel
 def _prune(search: Search) -> float:
     """Drop echoes and sources that the evidence, or the scatter in time, does not bear out.
 
@@ -232,7 +258,7 @@ def _prune(search: Search) -> float:
             if passed < best.sources[k].strength < least or not best.sources[k].strength > 0:
                 weakest, least = k, best.sources[k].strength
         if weakest < 0 or (state.count == 1 and least > problem.threshold):
-            return evidence
+            return evidence - _doubt(problem, best)
         assign(best, trial)
         remove_source(trial, weakest)
         fit(problem, trial)

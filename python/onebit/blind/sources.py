@@ -50,7 +50,6 @@ _STATE = np.dtype(
         ("misfit", "f8"),  # χ²
         ("unexplained", "f8"),  # the misfit's mean |entry|² off the diagonal, unweighted
         ("dispersion", "f8"),  # the steady misfit and the noise together, over the noise
-        ("strain", "f8"),  # the χ² of the antennas' errors, under their priors
         ("evidence", "f8"),
     ],
     align=True,
@@ -76,15 +75,21 @@ def new_sources(capacity: int, antennas: int) -> Sources:
 
 
 @kernel
-def start_empty(
+def start_empty(model: Sources) -> None:
+    state = model.state[0]
+    state.count, state.echoes, state.noise = 0, 0, 1.0
+    clear(model.antennas)
+
+
+@kernel
+def set_priors(
     model: Sources, amplitude_variance: float, phase_variance: float, allows_echoes: bool
 ) -> None:
+    """Signals are taken to be Gaussian, and the misfit to be noise."""
     state = model.state[0]
-    state.count = state.echoes = state.products = 0
-    state.allows_echoes, state.allows_products = allows_echoes, False
-    state.noise = state.dispersion = 1.0
     state.amplitude_variance, state.phase_variance = amplitude_variance, phase_variance
-    clear(model.antennas)
+    state.allows_echoes, state.allows_products = allows_echoes, False
+    state.products, state.dispersion = 0, 1.0
 
 
 @kernel

@@ -11,12 +11,13 @@ from ..aperture.fitted_direction import (
 )
 from ..numerics.compiler import kernel
 from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
-from .sources import SCALE
+from .sources import PHASE, SCALE
 from .workspace import CENTRE, DIRECT, POWER, WIDTH, Search
 
 # The status, the counts of sources and of echoes, and whether the misfit is steady. Then the
-# noise, the share of the correlations that is explained, the evidence, and the antennas' strain.
-Summary = tuple[int, int, int, bool, float, float, float, float]
+# noise, the share of the correlations that is explained, the evidence, the antennas' strain,
+# the variance of their phases, and the most log-likelihood that a dead one would add.
+Summary = tuple[int, int, int, bool, float, float, float, float, float, float]
 
 
 @kernel
@@ -37,7 +38,9 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
     # Noise accounts for `freedom` of the misfit.
     steady = state.unexplained * (1 - facts.freedom / state.misfit) if state.is_steady else 0.0
     fit = max(1 - steady / (facts.correlation + 1e-300), 0.0)
-    noise = state.noise * scale
+    noise, deafness, errors = state.noise * scale, 0.0, search.errors.likelihood
+    for m in range(manifold.antennas):
+        deafness = max(deafness, -errors[0, m] - errors[2, m] / 2)
     return (
         _status(search),
         state.count,
@@ -47,6 +50,8 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
         fit,
         evidence,
         strain,
+        search.errors.variances[PHASE],
+        deafness,
     )
 
 

@@ -12,6 +12,7 @@ from ..model.array import Array
 from ..model.checks import whole_number
 from ..model.quantizer import Quantizer
 from ..model.scene import complex_noise
+from ..reception.pooling import FaultPool
 from ..result.estimate import Estimate
 from .aligned_capture import AlignedCapture
 from .without_pilots import band_in_cycles
@@ -60,7 +61,7 @@ class BlindFrames:
 
     def estimates(self, hide_progress: bool) -> Iterator[tuple[int, int, Estimate]]:
         """Each frame's number, offset in the capture and estimate."""
-        number, current = 0, -1
+        number, current, pool = 0, -1, FaultPool()
         for stretch, piece in self._aligned.pieces(hide_progress):
             if stretch != current:
                 current, offset = stretch, self._aligned.stretches[stretch][0]
@@ -71,7 +72,8 @@ class BlindFrames:
                 integration.push(part)
                 energy += _power(part) * len(part) if self._measure_power else 0.0
                 if not integration.left:
-                    yield number, offset, self.finder._conclude(integration, energy / self._length)
+                    estimate = self.finder._conclude(integration, energy / self._length)
+                    yield number, offset, pool.revise(estimate)
                     number, offset = number + 1, offset + self._length
                     integration, energy = self.finder._integration(self._length), 0.0
         unused = sum((end - start) % self._length for start, end in self._aligned.stretches)

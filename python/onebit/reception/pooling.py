@@ -110,7 +110,7 @@ class _SteadyErrors:
         terms = clues.errors
         if terms.shape[1] > _MOST_ANTENNAS:
             return None
-        if len(set(estimate.pilot.tolist())) < estimate.num_paths:
+        if 0 in estimate.direct.tolist():
             # Echoes take up the errors, so this frame only lets what is known of them fade.
             if self._sums is None:
                 return None

@@ -11,6 +11,8 @@ KINDS = 3
 # -log of the prior odds of a fault of one kind, against sound receivers. Such receivers are then
 # blamed in under one frame of a thousand.
 FAULT_PRICE = -math.log(1e-3)
+# A Gaussian of this variance is as dense as a phase that could be anything.
+ANY_PHASE = 2 * math.pi
 
 CLUE = np.dtype(
     [
@@ -23,6 +25,7 @@ CLUE = np.dtype(
     ],
     align=True,
 )
+UNTRIED = np.array([(-math.inf, False, -1, -1, 0, 0.0)] * KINDS, CLUE)
 
 
 class Clues(NamedTuple):
