@@ -121,7 +121,7 @@ def _load(
     variance = weights @ weights / (spectra.snapshots * weights.sum() ** 2)
     if error:
         variance += error * _foreign_power(distorted - matrix, matrix, spectra.live) / level**2
-    covariance.facts[0] = 1 / variance, 0, max(level - 1, 0), False
+    covariance.facts[0] = 1 / variance, 0, max(level - 1, 0), False, False
     return sizes
 
 

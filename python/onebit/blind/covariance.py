@@ -16,6 +16,7 @@ _FACTS = np.dtype(
         ("snapshots", "f8"),  # how many independent ones it would take, if the noise were white
         ("blocks", "i8"),  # 0 where the weights can be taken at their word
         ("distortion", "f8"),  # the quantizer's, over the power that passes it undistorted
+        ("is_of_signs", "?"),  # whether it is the signs' correlation by the arcsine law
         ("has_products", "?"),  # whether intermodulation may be left in it
     ],
     align=True,
@@ -58,12 +59,8 @@ def undo_quantizer(
     facts, total, power = out.facts[0], 0.0, 0.0
     for count in sums.counts:
         total += count
-    facts.snapshots, facts.blocks, facts.distortion, facts.has_products = (
-        total,
-        len(sums.counts),
-        0.0,
-        bits > 0,
-    )
+    facts.snapshots, facts.blocks, facts.distortion = total, len(sums.counts), 0.0
+    facts.is_of_signs, facts.has_products = bits == 1 and facts.blocks > 1, bits > 0
     for stream in range(len(laws)):
         mean = square = 0.0
         for block in range(facts.blocks):

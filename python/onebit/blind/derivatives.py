@@ -26,26 +26,17 @@ from .sources import PHASE, SCALE, Sources
 from .weights import Weights
 
 # The precision that holds a sum of parameters at zero.
-_HELD = 1e7
+HELD = 1e7
 
 
 @kernel
 def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: Equations) -> None:
     """After `predict`: the Hessian and the slope, at the model's dispersion."""
     state, hessian, slope = model.state[0], equations.hessian, equations.slope
-    size = first_source(manifold, model) + state.count * (1 + manifold.freedom) + 2 * state.echoes
-    equations.counts[0], equations.counts[1] = 0, size
-    for i in range(size):
-        # A weak prior keeps what the data do not fix from wandering.
-        equations.precision[i], slope[i] = 1.0, 0.0
+    enter_priors(manifold, weights, model, equations)
     _differentiate_antennas(manifold, weights, model, equations)
     _differentiate_sources(manifold, weights, model, equations)
     _differentiate_products(manifold, weights, model, equations)
-
-    for i in range(size):
-        for j in range(i + 1):
-            hessian[i, j] = equations.precision[i] * (i == j)
-    _hold_mean_sizes(weights, model, manifold.antennas, hessian)
     precision, information = weights.facts[0].precision / state.dispersion, equations.information[0]
     for term in range(equations.counts[0]):
         i = equations.parameter[term]
@@ -58,6 +49,33 @@ def linearise(manifold: Manifold, weights: Weights, model: Sources, equations: E
 
 
 @kernel
+def enter_priors(
+    manifold: Manifold, weights: Weights, model: Sources, equations: Equations
+) -> None:
+    """Start the equations with no terms, and with what is believed beforehand."""
+    state, precision, slope = model.state[0], equations.precision, equations.slope
+    first, antennas = first_source(manifold, model), manifold.antennas
+    size = first + state.count * (1 + manifold.freedom) + 2 * state.echoes
+    equations.counts[0], equations.counts[1] = 0, size
+    for i in range(size):
+        # A weak prior keeps what the data do not fix from wandering.
+        precision[i], slope[i] = 1.0, 0.0
+    for row in range(antenna_rows(model)):
+        for m in range(antennas):
+            i = 1 + row * antennas + m
+            precision[i] = 1 / prior_variance(model, row)
+            slope[i] = -model.antennas[row, m] * precision[i]
+    for k in range(state.products):
+        i = first - state.products + k
+        precision[i] = 1 / model.products[k].variance
+        slope[i] = -model.products[k].power * precision[i]
+    for i in range(size):
+        for j in range(i + 1):
+            equations.hessian[i, j] = precision[i] * (i == j)
+    _hold_mean_sizes(weights, model, antennas, equations.hessian)
+
+
+@kernel
 def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: np.ndarray) -> None:
     """The antennas' common size would trade against every power, and hide how sure those are."""
     for row in range(min(antenna_rows(model), PHASE)):
@@ -65,7 +83,7 @@ def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: n
         for m in range(antennas):
             for n in range(m + 1):
                 is_live = weights.whitener[2 * m, m] * weights.whitener[2 * n, n] != 0
-                hessian[first + m, first + n] += _HELD * is_live
+                hessian[first + m, first + n] += HELD * is_live
 
 
 @kernel
@@ -94,8 +112,6 @@ def _differentiate_antennas(
                     spare,
                     1,
                 )
-            equations.precision[parameter] = 1 / prior_variance(model, row)
-            equations.slope[parameter] = -model.antennas[row, m] / prior_variance(model, row)
 
 
 @kernel
@@ -170,10 +186,6 @@ def _differentiate_products(
     )
     for k in range(state.products):
         product, parameter = model.products[k], first - state.products + k
-        equations.precision[parameter], equations.slope[parameter] = (
-            1 / product.variance,
-            -product.power / product.variance,
-        )
         for side in range(2 if product.even else 1):
             row = state.count + 2 * k + side
             add_term(weights, equations, parameter, 0.5 + 0j, waves, row, waves, row)

@@ -108,6 +108,21 @@ def _pair_power(covariance: Covariance, matrix: np.ndarray) -> float:
 
 
 @kernel
+def steer_sources(manifold: Manifold, model: Sources, equations: Equations) -> float:
+    """Set the antennas' response and the sources' waves. Return -log of the antennas' priors."""
+    antennas, penalty = model.antennas, 0.0
+    for m in range(manifold.antennas):
+        size = math.exp(antennas[SCALE, m] + antennas[AMPLITUDE, m])
+        set_entry(equations.response, 0, m, cmath.rect(size, antennas[PHASE, m]))
+        for row in range(antenna_rows(model)):
+            penalty += antennas[row, m] ** 2 / (2 * prior_variance(model, row))
+    for k in range(model.state[0].count):
+        steer(manifold, direction_of(model.sources[k]), equations.waves, k)
+        multiply(equations.waves, k, equations.response, False)
+    return penalty
+
+
+@kernel
 def predict(
     manifold: Manifold,
     covariance: Covariance,
@@ -116,23 +131,10 @@ def predict(
     equations: Equations,
 ) -> float:
     """Set the model's misfit, and return -log of its priors."""
-    state, waves, signal, antennas = (
-        model.state[0],
-        equations.waves,
-        equations.signal,
-        model.antennas,
-    )
-    penalty = 0.0
-    for m in range(manifold.antennas):
-        size = math.exp(antennas[SCALE, m] + antennas[AMPLITUDE, m])
-        set_entry(equations.response, 0, m, cmath.rect(size, antennas[PHASE, m]))
-        for row in range(antenna_rows(model)):
-            penalty += antennas[row, m] ** 2 / (2 * prior_variance(model, row))
-
+    state, waves, signal = model.state[0], equations.waves, equations.signal
+    penalty = steer_sources(manifold, model, equations)
     clear(signal)
     for k in range(state.count):
-        steer(manifold, direction_of(model.sources[k]), waves, k)
-        multiply(waves, k, equations.response, False)
         add_outer(signal, complex(model.sources[k].power), waves, k, waves, k)
     for k in range(state.echoes):
         echo = model.echoes[k]
@@ -163,7 +165,7 @@ def predict(
     for n in range(manifold.antennas):
         put(difference, n, 1 + 0j, covariance.matrix, n)
         accumulate(difference, n, -1 + 0j, signal, n)
-        difference[2 * n, n] -= state.noise * math.exp(2 * antennas[SCALE, n])
+        difference[2 * n, n] -= state.noise * math.exp(2 * model.antennas[SCALE, n])
     state.unexplained = _pair_power(covariance, difference) / weights.facts[0].freedom
     whiten_matrix(weights, difference, equations.misfit)
     state.misfit = weights.facts[0].precision * trace_of_product(equations.misfit, equations.misfit)

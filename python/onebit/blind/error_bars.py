@@ -14,6 +14,7 @@ from .equations import antenna_rows, first_source
 from .fit import Problem, inverse_column
 from .scores import Sky
 from .sources import Sources
+from .steady.signs import product
 from .weights import add_outer, trace_of_product
 
 # The size of the products of two sources that are not fitted, over those that are.
@@ -45,14 +46,26 @@ def set_error_bars(problem: Problem, model: Sources, variances: np.ndarray, sky:
 
 @kernel
 def _influence(problem: Problem, model: Sources, sky: Sky, parameter: int, slot: int) -> None:
-    """Write a column of the inverse Hessian, and the matrix whose trace with a change moves it."""
-    equations, column, matrix = problem.equations, sky.coupling[slot], sky.forms[slot]
+    """Write a column of the inverse Hessian, and how far each block moves that parameter."""
+    equations, signs, blocks = problem.equations, problem.signs, problem.covariance.facts[0].blocks
     precision = problem.weights.facts[0].precision / model.state[0].dispersion
+    column, matrix, moves = sky.coupling[slot], sky.forms[0], sky.moves[slot]
     inverse_column(equations, parameter, column)
-    clear(matrix)
-    for term in range(equations.counts[0] if problem.covariance.facts[0].blocks > 1 else 0):
-        factor = complex(2 * precision * column[equations.parameter[term]])
-        add_outer(matrix, factor, equations.left, term, equations.right, term)
+    if model.state[0].by_signs:
+        row = signs.jacobian[equations.counts[1]]
+        for index in range(len(row)):
+            row[index] = 0.0
+            for i in range(equations.counts[1]):
+                row[index] += precision * column[i] * signs.jacobian[i, index]
+        for block in range(blocks):
+            moves[block] = product(row, signs.deviations[block])
+    elif blocks > 1:
+        clear(matrix)
+        for term in range(equations.counts[0]):
+            factor = complex(2 * precision * column[equations.parameter[term]])
+            add_outer(matrix, factor, equations.left, term, equations.right, term)
+        for block in range(blocks):
+            moves[block] = trace_of_product(matrix, problem.weights.deviations[block])
 
 
 @kernel
@@ -88,10 +101,7 @@ def _covariance(
     for i in range(equations.counts[1]):
         prior += sky.coupling[first, i] * sky.coupling[second, i] * equations.precision[i]
     for block in range(blocks):
-        deviation = problem.weights.deviations[block]
-        scatter += trace_of_product(sky.forms[first], deviation) * trace_of_product(
-            sky.forms[second], deviation
-        )
+        scatter += sky.moves[first, block] * sky.moves[second, block]
     dispersion = model.state[0].dispersion
     steady = (whole - prior) * (dispersion - 1 + _unlisted_products(problem, model)) / dispersion
     scatter *= blocks / (blocks - 1)

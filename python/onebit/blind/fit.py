@@ -14,6 +14,8 @@ from .covariance import Covariance
 from .derivatives import linearise
 from .equations import Equations, antenna_rows, first_source, predict
 from .sources import Sources, assign
+from .steady.equations import linearise_signs, predict_signs
+from .steady.signs import Signs
 from .weights import Weights
 
 _MOST_STEPS, _MOST_RETREATS, _RETREAT = 30, 6, 0.35
@@ -37,6 +39,7 @@ class Problem(NamedTuple):
     covariance: Covariance
     weights: Weights
     equations: Equations
+    signs: Signs
     origin: Sources  # where the last step began
     threshold: float  # the log-likelihood that a source must add
     echo_threshold: float
@@ -55,7 +58,7 @@ def fit_within(problem: Problem, model: Sources, tolerance: float) -> float:
     penalty, is_stuck = _predict(problem, model), False
     for steps in range(_MOST_STEPS + 1):
         _set_dispersion(problem, model)
-        linearise(problem.manifold, problem.weights, model, equations)
+        _linearise(problem, model)
         size, promise = equations.counts[1], 0.0
         cholesky(equations.hessian, size)
         for i in range(size):
@@ -88,7 +91,21 @@ def fit_within(problem: Problem, model: Sources, tolerance: float) -> float:
 
 @kernel
 def _predict(problem: Problem, model: Sources) -> float:
-    return predict(problem.manifold, problem.covariance, problem.weights, model, problem.equations)
+    manifold, covariance, weights = problem.manifold, problem.covariance, problem.weights
+    if model.state[0].by_signs:
+        return predict_signs(
+            manifold, covariance.live, weights, model, problem.equations, problem.signs
+        )
+    return predict(manifold, covariance, weights, model, problem.equations)
+
+
+@kernel
+def _linearise(problem: Problem, model: Sources) -> None:
+    manifold, live, weights = problem.manifold, problem.covariance.live, problem.weights
+    if model.state[0].by_signs:
+        linearise_signs(manifold, live, weights, model, problem.equations, problem.signs)
+    else:
+        linearise(manifold, weights, model, problem.equations)
 
 
 @kernel

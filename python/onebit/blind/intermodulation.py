@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..numerics.compiler import kernel
-from ..numerics.linear import entry, power_of, set_entry
-from .sources import Sources
+from ..numerics.linear import dot, entry, inner, power_of, set_entry
+from .sources import Sources, remove_source
 
 # Each product's odd and even exponent, and the most power that signs leave in it, over the product
 # of the sources' shares to those exponents. The sizes come from averaging erf over the phases.
@@ -23,6 +23,14 @@ _PRODUCTS = np.array(
 )  # fmt: skip
 # Several products can add up to one ghost.
 _GHOST_FACTOR = 3.0
+# Under this share of the power, noise smooths away the orders beyond those above.
+_FAR_ABOVE_NOISE = 0.9
+_ORDERS = np.r_[5:42:4, -3:-42:-4]
+# One harmonic may hold this share of the distortion.
+_HARMONIC_SHARE = 0.25
+# A ghost shares this much with a harmonic's wave. The antennas' errors grow with the order, so one
+# that shares only the second figure may be a ghost too.
+_SAME_WAVE, _LIKE_WAVE = 0.9, 0.5
 _SIGN_DISTORTION = math.pi / 2 - 1
 
 
@@ -56,6 +64,45 @@ def may_hold_ghosts(model: Sources) -> bool:
     for k in range(state.products):
         largest = max(largest, math.sqrt(model.products[k].variance))
     return weakest < _GHOST_FACTOR * largest
+
+
+@kernel
+def drop_harmonics(model: Sources, distortion: float, antennas: int, waves: np.ndarray) -> None:
+    """After the last fit: drop sources that are the strongest one's harmonics.
+
+    Finer quantizers put their distortion in higher orders, which are too many to fit them all.
+    """
+    state, sources, strongest = model.state[0], model.sources, 0
+    for k in range(state.count):
+        strongest = k if sources[k].power > sources[strongest].power else strongest
+    if not (state.allows_products and sources[strongest].power > _FAR_ABOVE_NOISE):
+        return
+    # What the law leaves wrong passes for noise too.
+    spare, noise = state.count, max(state.noise - _HARMONIC_SHARE * distortion, 0.0)
+    for k in range(state.count - 1, -1, -1):
+        likeness = 0.0
+        for order in _ORDERS:
+            # Noise jitters the wave's phase, and a harmonic's by so many times more.
+            if sources[k].power < _HARMONIC_SHARE * distortion * math.exp(-(order**2) * noise / 2):
+                write_product(waves, strongest, order, strongest, 0, antennas, waves, spare)
+                shared = power_of(inner(waves, k, waves, spare)) / dot(waves, k, waves, k)
+                likeness = max(likeness, shared / antennas)
+        if likeness > _SAME_WAVE:
+            remove_source(model, k)
+        else:
+            state.is_ambiguous |= likeness > _LIKE_WAVE
+
+
+@kernel
+def has_doubtful_source(model: Sources) -> bool:
+    """Whether a source is weaker than a fitted product, where unlisted orders matter."""
+    state, weakest, strongest, largest = model.state[0], math.inf, 0.0, 0.0
+    for k in range(state.count):
+        weakest = min(weakest, model.sources[k].power)
+        strongest = max(strongest, model.sources[k].power)
+    for k in range(state.products if state.allows_products else 0):
+        largest = max(largest, abs(model.products[k].power))
+    return weakest < largest and strongest > _FAR_ABOVE_NOISE
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..aperture.manifold import (
 from ..numerics.compiler import kernel
 from ..numerics.lanes import LANES, aligned_zeros, load, padded, store, zero
 from ..numerics.linear import clear, entry, multiply, put, solve
+from .correlator import BLOCKS
 from .equations import add_term, term_slope, write_information
 from .fit import Problem
 from .sources import Sources
@@ -26,7 +27,7 @@ from .weights import add_outer, apply_matrix
 
 _ECHOING = 4
 # Half the width of a lobe, in radians of RMS phase.
-_LOBE = 0.8
+LOBE = 0.8
 
 
 class Sky(NamedTuple):
@@ -37,6 +38,7 @@ class Sky(NamedTuple):
     values: np.ndarray  # two rows along the grid: a source's slope, and the root of its information
     forms: np.ndarray  # the two matrices that give those
     coupling: np.ndarray  # two rows along the parameters
+    moves: np.ndarray  # two rows along the blocks
 
 
 def sky_waves(manifold: Manifold, grid: np.ndarray) -> np.ndarray:
@@ -59,7 +61,9 @@ def new_sky(geometry: Geometry, waves: np.ndarray, parameters: int) -> Sky:
         aligned_zeros(2, waves.shape[1], dtype=np.float32),
         aligned_zeros(2, 2 * antennas, padded(antennas)),
     )
-    return Sky(geometry.grid, waves, values, forms, np.zeros((2, parameters)))
+    return Sky(
+        geometry.grid, waves, values, forms, np.zeros((2, parameters)), np.zeros((2, BLOCKS))
+    )
 
 
 @kernel
@@ -86,7 +90,7 @@ def best_source(problem: Problem, model: Sources, sky: Sky) -> tuple[float, floa
     for row in range(2):
         _quadratic_form(sky.forms[row], sky.waves, sky.values, row)
 
-    direction = _highest(sky)
+    direction = highest(sky)[0]
     steer(problem.manifold, direction, spare, 0)
     multiply(spare, 0, equations.response, False)
     score, power = _score(problem, model, sky, 0.5 + 0j, spare, 0, 0)
@@ -98,18 +102,19 @@ def next_direction(manifold: Manifold, sky: Sky, last: Vector) -> Vector:
     """After `best_source`: rule out the lobe of the last direction, and return the best left."""
     for index in range(len(sky.grid)):
         apart = shifted((sky.grid[index, 0], sky.grid[index, 1], sky.grid[index, 2]), -1.0, last)
-        if phase_spread(manifold, apart) < _LOBE:
+        if phase_spread(manifold, apart) < LOBE:
             sky.values[0, index] = 0.0
-    return _highest(sky)
+    return highest(sky)[0]
 
 
 @kernel
-def _highest(sky: Sky) -> Vector:
-    best, highest = 0, -math.inf
+def highest(sky: Sky) -> tuple[Vector, float]:
+    """The direction with the most slope for its information, and that ratio."""
+    best, ratio = 0, -math.inf
     for index in range(len(sky.grid)):
-        if sky.values[0, index] > highest * sky.values[1, index]:
-            best, highest = index, sky.values[0, index] / sky.values[1, index]
-    return sky.grid[best, 0], sky.grid[best, 1], sky.grid[best, 2]
+        if sky.values[0, index] > ratio * sky.values[1, index]:
+            best, ratio = index, sky.values[0, index] / sky.values[1, index]
+    return (sky.grid[best, 0], sky.grid[best, 1], sky.grid[best, 2]), ratio
 
 
 @kernel

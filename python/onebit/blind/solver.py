@@ -19,7 +19,7 @@ from .faults import deaf_antenna
 from .rivals import weigh_faults
 from .scores import sky_waves
 from .solution import Solution
-from .source_search import search_sources
+from .source_search import AFRESH, GIVEN, STEADY, search_sources
 from .starts import further_starts
 from .workspace import POWER, Search, new_search
 
@@ -30,6 +30,9 @@ _STRAIN_CHANCE = 1e-3
 # Paths that cancel each other down to this share of their power are not to be trusted.
 _CANCELLED = 0.4
 _REWEIGHTINGS = 2
+# A steady envelope captures the signs from this share of the power on, if the other sources
+# together have under this share of its own. Its law must then explain this much.
+_LEAST_CAPTURING, _WEAK, _CLOSE_FIT = 0.65, 0.2, 0.995
 
 
 class Solver:
@@ -49,7 +52,7 @@ class Solver:
         # Its direction and its power take two of a source's degrees of freedom.
         self._most_strain = float(special.chdtri(max(2 * manifold.antennas - 3, 1), _STRAIN_CHANCE))
         self._idle = [self._new_search()]
-        self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1, False)
+        self._search = search_sources.compile(self._idle[0], 0.0, 0.0, 1, AFRESH)
         self._deaf_antenna = deaf_antenna.compile(self._idle[0].problem.covariance)
 
     def borrow(self) -> Search:
@@ -67,10 +70,27 @@ class Solver:
         if stretch != 1:
             manifold = self.manifold._replace(positions=self.manifold.positions * stretch)
             work = work._replace(problem=work.problem._replace(manifold=manifold))
-        live, deaf = work.problem.covariance.live, self._deaf_antenna(work.problem.covariance)
+        deaf = self._deaf_antenna(work.problem.covariance)
         if deaf >= 0:
             return self._weigh_deafness(work, deaf)
-        sound, is_few = self._run(work, len(work.best.sources)), len(live) <= _FEW
+        first = self._run(work, len(work.best.sources))
+        if not may_be_captured(work, first):
+            return self._conclude(work, first)
+        exact = self._run(work, len(work.best.sources), start=STEADY)
+        if exact.is_plain:
+            return exact
+        # An echo or a fault may be what neither law explains. Only the exact one has no ghosts.
+        found = self._conclude(work, first)
+        return (
+            exact
+            if found.signals > 1 and found.fault == "none" and exact.fit > _CLOSE_FIT
+            else found
+        )
+
+    def _conclude(self, work: Search, sound: Solution) -> Solution:
+        """Search further where the first search leaves doubt, and let faults compete."""
+        live = work.problem.covariance.live
+        is_few = len(live) <= _FEW
         if is_few and not sound.is_plain:
             sound = self._search_further(work, sound)
         elif work.best.state["is_steady"][0] and not is_few:
@@ -99,7 +119,7 @@ class Solver:
     def _search_further(self, work: Search, first: Solution) -> Solution:
         """Sound receivers may err more than was stated; and the sources may lie elsewhere."""
         found = [first, self._run(work, max(first.signals, 1), self._loosest)]
-        found += [self._run(work, most, is_started=True) for most in further_starts(work)]
+        found += [self._run(work, most, start=GIVEN) for most in further_starts(work)]
         best = max(found, key=lambda solution: solution.evidence)
         close = (other for other in found if other.evidence > best.evidence - CLEAR_LEAD)
         if best.status == "ok" and not all(map(best.is_borne_out_by, close)):
@@ -136,12 +156,12 @@ class Solver:
         return sound if is_checked else replace(sound, status="undecided", fault="phases")
 
     def _run(
-        self, work: Search, most: int, phase_variance: float | None = None, is_started: bool = False
+        self, work: Search, most: int, phase_variance: float | None = None, start: int = AFRESH
     ) -> Solution:
         amplitude_variance = max(AMPLITUDE_FACTOR**2 * self._tolerance, 1e-6)
         phase_variance = self._tolerance if phase_variance is None else phase_variance
         status, count, echoes, is_steady, noise, fit, evidence, strain, phases, deafness = (
-            self._search(work, amplitude_variance, phase_variance, most, is_started)
+            self._search(work, amplitude_variance, phase_variance, most, start)
         )
         is_stale = self._stale < phases < ANY_PHASE
         return Solution(
@@ -157,3 +177,13 @@ class Solver:
             fault="phases" if is_stale else "none",
             clues=Clues(UNTRIED, work.errors.likelihood.copy(), self._stale),
         )
+
+
+def may_be_captured(work: Search, found: Solution) -> bool:
+    """Whether one source drives the signs of a whole band, and may have a steady envelope."""
+    if found.is_plain and not work.best.state["products"][0]:
+        return False
+    facts, powers = work.problem.covariance.facts[0], found.table[POWER].tolist()
+    strongest = max(powers, default=0.0)
+    is_dominant = strongest > _LEAST_CAPTURING and sum(powers) - strongest < _WEAK * strongest
+    return is_dominant and facts["is_of_signs"] and len(work.problem.signs.measured) > 0

@@ -12,7 +12,7 @@ from ..numerics.references import by_reference
 from .error_bars import set_error_bars
 from .error_size import infer_error_sizes
 from .fit import Problem, fit, fit_within
-from .intermodulation import list_products, may_hold_ghosts
+from .intermodulation import drop_harmonics, list_products, may_hold_ghosts
 from .scores import best_echo, best_source, best_split, next_direction
 from .sources import (
     AMPLITUDE,
@@ -27,6 +27,7 @@ from .sources import (
     set_priors,
     start_empty,
 )
+from .steady.search import grow_beside_steady
 from .summary import Summary, describe
 from .weights import even_loading, set_weights
 from .workspace import Search
@@ -41,24 +42,29 @@ _PATIENCE = 3
 _SPLIT_PHASE = 0.25
 # A source whose Wald test passes its price by this factor needs no trial.
 _CERTAIN = 3.0
+# Keep nothing; or the sources, echoes and noise; or the strongest source, as a steady envelope.
+AFRESH, GIVEN, STEADY = range(3)
 
 
 @Entry
 def search_sources(
-    workspace: Search, amplitude_variance: float, phase_variance: float, most: int, is_started: bool
+    workspace: Search, amplitude_variance: float, phase_variance: float, most: int, start: int
 ) -> Summary:
     """Leave the best explanation of at most `most` sources in `best`, and describe it.
 
-    With `is_started`, the search goes on from the sources, echoes and noise that `best` holds.
+    `start` says what to keep of what `best` holds.
     """
     search = by_reference(workspace)
     best, state = search.best, search.best.state[0]
-    if not is_started:
+    if start == AFRESH:
         start_empty(best)
     set_priors(best, amplitude_variance, phase_variance, True)
-    _explain(search, most)
+    if start == STEADY:
+        grow_beside_steady(search, most)
+    else:
+        _explain(search, most)
     has_tried_echoes = state.echoes > 0 or (state.is_steady and search.current.state[0].echoes > 0)
-    if has_tried_echoes and not is_started:
+    if has_tried_echoes and start == AFRESH:
         # Echoes can stand in for sources that were not found yet.
         assign(best, search.echoing)
         start_empty(best)
@@ -72,6 +78,9 @@ def search_sources(
         state.amplitude_variance = max(likeliest[AMPLITUDE], amplitude_variance)
         state.phase_variance = max(likeliest[PHASE], phase_variance)
         evidence = _prune(search)
+    problem = search.problem
+    distortion = problem.covariance.facts[0].distortion
+    drop_harmonics(best, distortion, problem.manifold.antennas, problem.equations.waves)
     return describe(search, evidence, _strain(best, amplitude_variance, phase_variance))
 
 

@@ -43,6 +43,8 @@ _STATE = np.dtype(
         ("products", "i8"),
         ("allows_echoes", "?"),
         ("allows_products", "?"),
+        ("by_signs", "?"),  # whether source 0 has a steady envelope, and the signs are fitted
+        ("is_ambiguous", "?"),  # whether a source would fit about as well elsewhere
         ("is_steady", "?"),  # whether the misfit is more than noise
         ("noise", "f8"),
         ("amplitude_variance", "f8"),  # at 0 no errors are fitted
@@ -89,7 +91,7 @@ def set_priors(
     state = model.state[0]
     state.amplitude_variance, state.phase_variance = amplitude_variance, phase_variance
     state.allows_echoes, state.allows_products = allows_echoes, False
-    state.products, state.dispersion = 0, 1.0
+    state.products, state.dispersion, state.by_signs, state.is_ambiguous = 0, 1.0, False, False
 
 
 @kernel

@@ -11,6 +11,7 @@ from ..aperture.fitted_direction import (
 )
 from ..numerics.compiler import kernel
 from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
+from .intermodulation import has_doubtful_source
 from .sources import PHASE, SCALE
 from .workspace import CENTRE, DIRECT, POWER, WIDTH, Search
 
@@ -27,6 +28,11 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
     state, facts, scale = best.state[0], search.problem.weights.facts[0], 0.0
     for m in range(manifold.antennas):
         scale += math.exp(2 * best.antennas[SCALE, m]) / manifold.antennas
+    if state.by_signs:
+        total = state.noise
+        for k in range(state.count):
+            total += best.sources[k].power
+        scale /= total
     for k in range(state.count):
         fold_alias(manifold, best.sources[k])
         write_angles(manifold, best.sources[k], table, k)
@@ -59,10 +65,11 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
 def _status(search: Search) -> int:
     """The one that the sources' directions call for."""
     manifold, sources, status = search.problem.manifold, search.best.sources, OK
+    is_doubtful = search.best.state[0].is_ambiguous or has_doubtful_source(search.best)
     for k in range(search.best.state[0].count):
         if is_near_endfire(manifold, sources[k]):
             return ENDFIRE
-        if has_rival_lobe(manifold, sources[k]):
+        if is_doubtful or has_rival_lobe(manifold, sources[k]):
             return AMBIGUOUS
         for j in range(search.best.state[0].count):
             status = UNRESOLVED if j != k and overlaps(sources[k], sources[j]) else status

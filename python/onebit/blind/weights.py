@@ -17,7 +17,7 @@ from .correlator import BLOCKS
 from .covariance import Covariance
 
 # Keeps the weights finite for a signal without noise: 60 dB.
-_LEAST_LOADING = 1e-6
+_LEAST_LOADING, _MORE_LOADING = 1e-6, 2.0
 # These few show the scatter well enough for a start.
 _EVEN_BLOCKS = 8
 
@@ -76,12 +76,20 @@ def set_weights(covariance: Covariance, loading: float, weights: Weights) -> Non
                 (live[n] and n != m) * power_of(entry(covariance.matrix, m, n)) / facts.freedom
             )
     facts.is_even = loading > 0
-    _invert(covariance, loading + _LEAST_LOADING, weights)
+    loading += _LEAST_LOADING
+    # An undone covariance need not be positive. What it lacks is an error that it has all over.
+    is_positive = _invert(covariance, loading, weights)
+    if not is_positive:
+        while not is_positive and loading < antennas:
+            loading *= _MORE_LOADING
+            is_positive = _invert(covariance, loading, weights)
+        loading *= _MORE_LOADING
+        _invert(covariance, loading, weights)
     # Few snapshots leave the least eigenvalues too small, by about this share of the noise's.
     shortfall = 2 * antennas / given.snapshots
     if shortfall > 0.01:
         noise = 1.0 if shortfall > 1 else antennas / facts.trace
-        _invert(covariance, loading + _LEAST_LOADING + min(2 * shortfall, 1.0) * noise, weights)
+        _invert(covariance, loading + min(2 * shortfall, 1.0) * noise, weights)
 
     scatter, blocks = 0.0, min(given.blocks, _EVEN_BLOCKS) if facts.is_even else given.blocks
     for block in range(blocks):
@@ -99,8 +107,8 @@ def set_weights(covariance: Covariance, loading: float, weights: Weights) -> Non
 
 
 @kernel
-def _invert(covariance: Covariance, loading: float, weights: Weights) -> None:
-    """Cholesky's factor and its inverse. Antennas that are not live get no weight."""
+def _invert(covariance: Covariance, loading: float, weights: Weights) -> bool:
+    """Cholesky's factor and its inverse, if there is one. Only live antennas get a weight."""
     factor, live, whitener = weights.factor, covariance.live, weights.whitener
     for m in range(len(live)):
         for n in range(m + 1):
@@ -109,9 +117,10 @@ def _invert(covariance: Covariance, loading: float, weights: Weights) -> None:
                 value -= factor[m, k] * factor[n, k].conjugate()
             if m > n:
                 factor[m, n] = value * (1 / factor[n, n].real)
+            elif live[m] and not value.real + loading > 0:
+                return False
             else:
-                # An undone covariance need not be positive.
-                factor[m, m] = math.sqrt(max(value.real, 0.0) + loading) if live[m] else 1.0
+                factor[m, m] = math.sqrt(value.real + loading) if live[m] else 1.0
     clear(whitener)
     weights.facts[0].trace = 0.0
     for n in range(len(live)):
@@ -121,6 +130,7 @@ def _invert(covariance: Covariance, loading: float, weights: Weights) -> None:
                 value -= factor[m, k] * entry(whitener, n, k)
             set_entry(whitener, n, m, value * (1 / factor[m, m].real))
         weights.facts[0].trace += dot(whitener, n, whitener, n)
+    return True
 
 
 @kernel

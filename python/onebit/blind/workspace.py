@@ -12,6 +12,7 @@ from .error_size import Errors, new_errors
 from .fit import Problem
 from .scores import Sky, new_sky
 from .sources import Sources, new_sources
+from .steady.signs import new_signs
 from .weights import new_weights
 
 _MOST_SOURCES = 24
@@ -44,7 +45,10 @@ def new_search(
     origin, *models = (new_sources(capacity, antennas) for _ in range(7))
     covariance, weights = new_covariance(antennas), new_weights(antennas)
     equations = new_equations(manifold, capacity)
-    problem = Problem(manifold, covariance, weights, equations, origin, threshold, echo_threshold)
+    signs = new_signs(antennas, len(equations.slope))
+    problem = Problem(
+        manifold, covariance, weights, equations, signs, origin, threshold, echo_threshold
+    )
     sky = new_sky(geometry, waves, len(equations.slope))
     errors, table = new_errors(prior, antennas), np.zeros((WIDTH + 1, capacity))
     return Search._make([problem, sky, errors, *models, table])

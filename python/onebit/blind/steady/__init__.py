@@ -1,0 +1,1 @@
+"""Weak sources beside a strong one with a steady envelope, by the exact law of its signs."""
