@@ -115,3 +115,14 @@ def test_bursts_on_more_antennas_than_a_pilot_has_snapshots(antennas, snr_db):
     front_end = FrontEnd(pilots, antennas, Quantizer(), "burst")
     frames = front_end.push(samples) + front_end.framer.flush()
     assert [frame.offset for frame in frames] == [266, 629]
+
+
+def test_a_flush_between_a_packet_and_its_echo_gives_no_second_frame():
+    paths = [(PILOTS[1], 0, 10, 0), (PILOTS[1], 3, -35, 5)]
+    samples = stream(np.random.default_rng(0), paths, starts=[500])
+    for cut in range(620, 640):
+        front_end = FrontEnd(PILOTS, 6, Quantizer(), "burst")
+        frames = []
+        for piece in np.split(samples, [cut]):
+            frames += front_end.push(piece) + front_end.framer.flush()
+        assert [frame.offset for frame in frames] == [500]

@@ -77,10 +77,10 @@ class Grouping:
         self._sidelobes: dict[int, np.ndarray] = {}
 
     def owner(self, arrival: Arrival, packets: list[Packet]) -> Packet | None:
-        """The packet of which this is an echo."""
+        """The packet of which this is an echo. A flush may have sent it before its echoes came."""
         for packet in packets:
             is_near = abs(arrival.offset - packet.offset) <= self.reach
-            if is_near and not packet.is_sent and arrival.lock.pilot in packet.strongest:
+            if is_near and arrival.lock.pilot in packet.strongest:
                 return packet
         return None
 
