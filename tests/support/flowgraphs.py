@@ -6,6 +6,8 @@ import time
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
+from gnuradio.onebit.blocks.runtime.collector import Collector
+from gnuradio.onebit.blocks.runtime.stopping import is_stop_requested
 
 
 def finish(flowgraph, max_items=10**7):
@@ -38,14 +40,43 @@ def post(block, port, value):
     block.to_basic_block()._post(pmt.intern(port), pmt.to_pmt(value))
 
 
+class Ration:
+    """Lets one of our sources send only so many items, so that a test decides what comes when."""
+
+    def __init__(self, block, allowed=0):
+        self.sent, self._allowed, self._more = 0, allowed, threading.Event()
+        self._process, block.process = block.process, self._limited
+
+    def allow(self, more):
+        self._allowed += more
+        self._more.set()
+
+    def _limited(self, inputs, outputs):
+        # Wait here, as the scheduler rests for long after a source has given nothing.
+        for _ in range(100):
+            if self.sent < self._allowed or is_stop_requested():
+                break
+            self._more.wait(0.01)
+            self._more.clear()
+        room = int(min(self._allowed - self.sent, *map(len, outputs)))
+        count = room and self._process(inputs, [output[:room] for output in outputs])
+        self.sent += max(count, 0)
+        return count
+
+
+class Store(Collector):
+    def num_messages(self):
+        return len(self.messages)
+
+
 def listen(flowgraph, block, port):
-    store = blocks.message_debug()
-    flowgraph.msg_connect(block, port, store, "store")
+    store = Store()
+    flowgraph.msg_connect(block, port, store, "in")
     return store
 
 
-def heard(store):
-    return [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+def heard(store, first=0):
+    return [pmt.to_python(message) for message in store.messages[first:]]
 
 
 def estimates(block, samples, tags=(), max_items=10**7, streams=False):

@@ -20,6 +20,8 @@ WORK_DONE = -1
 _OUTPUT_BYTES, _INPUT_BYTES = 2**18, 2**21
 
 _EAGER_POLLS, _POLL = 3, 5e-4
+# A poll that took longer was held up, as the source then may have been too. That is no pause.
+_LONGEST_POLL = 5e-3
 
 
 def _buffer_items(item_bytes: int, buffer_bytes: int) -> int:
@@ -147,7 +149,7 @@ class Sink(Block):
         super().__init__(name, inputs)
         self._most_per_call = most_per_call or math.inf
         self._held = self._polls = 0
-        self._last_input = 0.0
+        self._last_call = self._paused = 0.0
         # The buffer before a block holds twice its output multiple and history. That is a sink's
         # only way to ask for a large one, so the multiple is raised until the flowgraph starts.
         items = _buffer_items(np.dtype(inputs[0]).itemsize, _INPUT_BYTES // len(inputs))
@@ -162,7 +164,7 @@ class Sink(Block):
         raise NotImplementedError
 
     def pause(self, seconds: float) -> None:
-        """Called while it owes a message and no input has come for this long."""
+        """Called while it owes a message and has waited this long for input."""
 
     def start(self) -> bool:
         self._held = 0
@@ -177,12 +179,14 @@ class Sink(Block):
         end = int(min(*map(len, inputs), self._held + self._most_per_call))
         if end > self._held:
             self.take(inputs, self._held, end)
-            self._polls, self._last_input = 0, time.monotonic()
+            self._polls, self._paused, self._last_call = 0, 0.0, time.monotonic()
         else:
             self._polls += 1
             if self._polls > _EAGER_POLLS:
                 time.sleep(_POLL)
-            self.pause(time.monotonic() - self._last_input)
+            before, self._last_call = self._last_call, time.monotonic()
+            self._paused += min(self._last_call - before, _LONGEST_POLL)
+            self.pause(self._paused)
         self._held = int(self.owes())
         if self.error:
             return WORK_DONE

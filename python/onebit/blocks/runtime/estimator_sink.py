@@ -82,7 +82,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         self._framer, self._frame_length = framer, frame_length
         self._pace = Pace(max_rate, sample_rate, drops)
         self._held_frames = HeldFrames(frame_length * len(array), drops, wait_for_calibration)
-        self._helpers = Helpers(1 if in_order else 2, self._send)
+        self._helpers = Helpers(1 if in_order else 2)
         self._array, self._lacks_calibration = array, wait_for_calibration
         self._held_pieces, self._aligned = HeldPieces(), AlignedPieces()
         self._holds_stale_frames = False
@@ -199,7 +199,10 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         if batch := self._held_frames.release(arrived):
             # Read before the estimator, which `set_calibration` changes first.
             is_uncalibrated = self._lacks_calibration
-            self._helpers.run(partial(self._results, self._estimator, is_uncalibrated), batch)
+            pool, estimator = self._pool, self._estimator
+            work = partial(self._results, estimator, is_uncalibrated)
+            # Frames of an old calibration must not cast suspicion on those of a new one.
+            self._helpers.run(work, batch, partial(self._send, pool))
 
     def _results(
         self, estimator: _Estimator, is_uncalibrated: bool, frames: list[Frame]
@@ -213,8 +216,8 @@ class EstimatorSink(Sink, Generic[_Estimator]):
             for number, offset, estimate in self.receive(estimator, frames)
         ]
 
-    def _send(self, results: list[Result]) -> None:
-        messages = [to_message(self._record(*result)) for result in results]
+    def _send(self, pool: FaultPool, results: list[Result]) -> None:
+        messages = [to_message(self._record(frame, pool.revise(found))) for frame, found in results]
         for message in messages:
             self._publish(message)
 
@@ -222,7 +225,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         return as_record(
             frame.number,
             frame.offset,
-            self._pool.revise(estimate),
+            estimate,
             self._intake.clock.time_at(frame.offset),
             self._pace.dropped,
             frame.gaps,

@@ -10,6 +10,7 @@ from ...sync.frames import Frame
 from ...sync.interruption import Interrupted, check_for_stop, interrupt_when
 
 Result = tuple[Frame, Estimate]
+_Deliver = Callable[[list[Result]], None]
 
 _FRAMES_PER_JOB, _MOST_JOBS = 16, 3
 _POLL = 0.05  # seconds: how soon a wait for a job notices a stop
@@ -18,32 +19,36 @@ _POLL = 0.05  # seconds: how soon a wait for a job notices a stop
 class Helpers:
     """Threads that estimate under load, while the block's own turns their results into messages."""
 
-    def __init__(self, threads: int, deliver: Callable[[list[Result]], None]) -> None:
-        self._threads, self._deliver = threads, deliver
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
         self._is_stopping = threading.Event()
         self._pool = self._new_pool()
-        self._jobs: deque[Future[list[Result]]] = deque()
+        self._jobs: deque[tuple[Future[list[Result]], _Deliver]] = deque()
 
     @property
     def is_busy(self) -> bool:
         return bool(self._jobs)
 
-    def run(self, work: Callable[[list[Frame]], list[Result]], frames: list[Frame]) -> None:
+    def run(
+        self, work: Callable[[list[Frame]], list[Result]], frames: list[Frame], deliver: _Deliver
+    ) -> None:
         """Deliver results in order: now for a few frames, and perhaps later for many."""
         if len(frames) <= _FRAMES_PER_JOB and not self._jobs:
-            self._deliver(work(frames))
+            deliver(work(frames))
             return
         for first in range(0, len(frames), _FRAMES_PER_JOB):
-            self._jobs.append(self._pool.submit(work, frames[first : first + _FRAMES_PER_JOB]))
-        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0].done()):
+            job = self._pool.submit(work, frames[first : first + _FRAMES_PER_JOB])
+            self._jobs.append((job, deliver))
+        while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0][0].done()):
             self.deliver_oldest()
 
     def deliver_oldest(self) -> None:
-        while not wait([self._jobs[0]], _POLL).done:
+        job, deliver = self._jobs[0]
+        while not wait([job], _POLL).done:
             check_for_stop()
-        job = self._jobs.popleft()
+        self._jobs.popleft()
         if not isinstance(job.exception(), Interrupted):
-            self._deliver(job.result())
+            deliver(job.result())
 
     def rest(self) -> None:
         """End the threads. Results not yet delivered are kept, in case the flowgraph restarts."""

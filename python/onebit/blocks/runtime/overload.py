@@ -32,7 +32,7 @@ class Overload:
     def start(self) -> None:
         # What a stop left unworked has marks and gaps that later frames depend on.
         left = self._worker.backlog if self._worker else []
-        self._worker = Worker(self._work, self.depth) if self.depth else None
+        self._worker = Worker(self._work, self.depth, self._worker) if self.depth else None
         for piece in left:
             self.put(piece)
 
@@ -78,14 +78,21 @@ class Pace:
 
 
 class Worker:
-    """A thread that works through the newest `depth` snapshots; older ones are lost."""
+    """A thread that works through the newest `depth` snapshots; older ones are lost.
 
-    def __init__(self, work: Callable[[list[Piece]], None], depth: int) -> None:
+    It starts once `last` has ended, as a stop does not wait long for that.
+    """
+
+    def __init__(
+        self, work: Callable[[list[Piece]], None], depth: int, last: "Worker | None"
+    ) -> None:
         self._work, self._depth = work, depth
         self._backlog: deque[Piece] = deque()
-        self._size, self._is_working, self._is_open = 0, False, True
+        self._size, self._is_working, self._is_open = 0, True, True
         self._change = threading.Condition()
-        self._thread = threading.Thread(target=self._run, name="onebit estimator", daemon=True)
+        self._thread: threading.Thread = threading.Thread(
+            target=self._run, args=[last and last._thread], name="onebit estimator", daemon=True
+        )
         self._thread.start()
 
     @property
@@ -115,7 +122,9 @@ class Worker:
             self._change.notify()
         self._thread.join(_LONGEST_STOP)
 
-    def _run(self) -> None:
+    def _run(self, last: threading.Thread | None) -> None:
+        if last:
+            last.join()
         interrupt_when(lambda: not self._is_open)
         while True:
             with self._change:
