@@ -25,6 +25,8 @@ def message_of(block, samples):
 def test_it_publishes_and_saves_gains_and_delays(tmp_path, direction, azimuth, overload):
     rng, path = np.random.default_rng(0), tmp_path / "gains.json"
     samples = received(rng, [(noise(rng, 60_000), line_wave(azimuth))], delays=DELAYS)
+    if overload == "drop":
+        samples = samples[:30_000]  # of any more, chance would choose which are used
     block = onebit.calibrator(
         ARRAY, direction=direction, snapshots=30_000, path=path, overload=overload
     )

@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.blocks.runtime.messages import from_message, to_message
 from support.flowgraphs import finish, heard, listen, source
-from support.project import run
+from support.project import run, run_window
 from support.signals import line_frame
 
 PILOTS = onebit.zadoff_chu(32, 2)
@@ -104,7 +104,7 @@ DISPLAY = """
 import sys
 from gnuradio import gr, onebit
 from PyQt5 import QtGui, QtWidgets
-from support.flowgraphs import poll
+from support.flowgraphs import Ration, poll
 
 app, flowgraph = QtWidgets.QApplication([]), gr.top_block()
 path = {"azimuth_deg": 60, "elevation_deg": float(sys.argv[2]), "snr_db": 5}
@@ -116,6 +116,7 @@ flowgraph.msg_connect(estimator, "estimates", display, "estimates")
 flowgraph.msg_connect(source, "truth", display, "truth")
 widget = display.qwidget()
 widget.show()
+Ration(source, 256)
 flowgraph.start()
 poll(lambda: app.processEvents() or (widget._reading and widget._truth))
 flowgraph.stop()
@@ -129,17 +130,8 @@ print(widget._view, sum(image.pixel(x, y) == colour for x in right for y in heig
 @pytest.mark.parametrize(
     ("array", "elevation", "view"), [("ula:8", 0, "half"), ("uca:8", 30, "sky")]
 )
-def test_display_draws_a_positive_azimuth_on_the_right(array, elevation, view, pytestconfig):
-    path = ":".join([str(pytestconfig.rootpath / "tests"), *sys.path])
-    shown, pixels = run(
-        sys.executable,
-        "-c",
-        DISPLAY,
-        array,
-        elevation,
-        QT_QPA_PLATFORM="offscreen",
-        PYTHONPATH=path,
-    ).stdout.split()[-2:]
+def test_display_draws_a_positive_azimuth_on_the_right(array, elevation, view):
+    shown, pixels = run_window(DISPLAY, array, elevation).split()[-2:]
     assert shown == view
     assert int(pixels) > 30
 

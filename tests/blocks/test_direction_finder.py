@@ -141,10 +141,14 @@ def test_an_overloaded_long_frame_fills_up_with_later_samples():
 def test_dropping_ends_on_the_newest_frame_and_counts_the_rest(length):
     found = estimates(finder(length, overload="drop"), air(8 * length))
     assert found[-1]["frame"] == 7 == found[-1]["dropped"] + len(found) - 1
-    assert bearings(found) == pytest.approx([70] * len(found), abs=2)
+    # Any of the frames may have been kept, so all of them must be right.
+    every = np.array(bearings(estimates(finder(length), air(8 * length))))
+    assert every == pytest.approx(70, abs=2)
+    assert bearings(found) == pytest.approx(every[[m["frame"] for m in found]], abs=1e-3)
 
 
 def test_a_frame_of_hundreds_of_megabytes_takes_a_few():
+    estimates(finder(LONG), air(LONG))  # loads the kernels, unless an earlier test has
     length, flowgraph = 2**23, gr.top_block()
     block = finder(length)
     flowgraph.connect(source(air(2**17), repeat=True), blocks.head(40, length), block)
@@ -213,9 +217,7 @@ def test_angle_stream_follows_the_strongest_or_a_frequency(known, options, angle
     block, out = onebit.angle_stream(missing="nan", **options), blocks.vector_sink_f()
     flowgraph = gr.top_block()
     flowgraph.connect(block, blocks.head(4, 1), out)
-    flowgraph.msg_connect(
-        blocks.message_strobe(to_message(record | known), 1), "strobe", block, "estimates"
-    )
+    block.to_basic_block()._post(pmt.intern("estimates"), to_message(record | known))
     flowgraph.start()
     poll(out.data)
     flowgraph.stop()

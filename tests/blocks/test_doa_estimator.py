@@ -6,7 +6,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.blocks import doa_estimator as module
-from support.flowgraphs import estimates, finish, heard, listen, poll, source
+from gnuradio.onebit.reception.pooling import FaultPool
+from support.flowgraphs import estimates, finish, heard, listen, poll, post, source
 from support.signals import burst_stream, line_frame, noise, qpsk, sky_errors
 
 SCENE = onebit.Scene.paper(antennas=12)
@@ -132,12 +133,17 @@ def test_calibration_by_message_after_a_bad_one(tmp_path, form):
     flowgraph.start()
     poll(store.num_messages)
     for sent in ("missing.json", np.ones(3, complex), 5, None, message):
-        estimator.to_basic_block()._post(pmt.intern("calibration"), pmt.to_pmt(sent))
-    poll(lambda: heard(store)[-1]["status"] == "ok" and heard(store)[-1]["num_paths"] == 3)
+        post(estimator, "calibration", sent)
+    # The rate limit lets three of the repeated frames through in turn. Take each of them.
+    poll(lambda: heard(store, -1)[0]["status"] == "ok")
+    first = store.num_messages()
+    poll(lambda: store.num_messages() >= first + 3)
     flowgraph.stop()
     flowgraph.wait()
     assert heard(store)[0]["status"] != "ok"
-    assert sorted(heard(store)[-1]["azimuth_deg"]) == pytest.approx([-40, 20, 20], abs=1.5)
+    for found in heard(store, first):
+        assert found["status"] == "ok"
+        assert sorted(found["azimuth_deg"]) == pytest.approx([-40, 20, 20], abs=1.5)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +173,7 @@ def test_drop_never_holds_the_source_and_accounts_for_every_frame(monkeypatch, t
     gate, receive, total = threading.Event(), module.receive, 150 * 200
 
     def stalled(*arguments, **options):
-        gate.wait(100)
+        poll(gate.is_set)
         return receive(*arguments, **options)
 
     monkeypatch.setattr(module, "receive", stalled)
@@ -184,8 +190,9 @@ def test_drop_never_holds_the_source_and_accounts_for_every_frame(monkeypatch, t
     messages = heard(store)
     assert messages[-1]["frame"] == total - 1 == messages[-1]["dropped"] + len(messages) - 1
     assert np.all(np.diff([m["frame"] for m in messages]) > 0)
+    pool = FaultPool()
     for message in messages:
-        assert_matches(message, LIBRARY.estimate(FRAMES[message["frame"] % 150]))
+        assert_matches(message, pool.revise(LIBRARY.estimate(FRAMES[message["frame"] % 150])))
 
 
 @pytest.mark.parametrize("overload", ["wait", "drop"])
@@ -199,8 +206,9 @@ def test_an_internal_error_ends_the_flowgraph_and_is_kept(monkeypatch, overload)
 
 def test_survives_without_a_reference_and_through_a_reconfiguration():
     flowgraph = gr.top_block()
-    estimator = block()
-    flowgraph.connect(source(STREAM, repeat=True), estimator)
+    # A reconfiguration loses any number of samples, so only a tag can align the frames again.
+    estimator = block(frame_tag="start")
+    flowgraph.connect(source(STREAM, [(0, "start", pmt.PMT_T)], repeat=True), estimator)
     store = listen(flowgraph, estimator, "estimates")
     del estimator
     gc.collect()
@@ -208,11 +216,12 @@ def test_survives_without_a_reference_and_through_a_reconfiguration():
     poll(store.num_messages)
     flowgraph.lock()
     flowgraph.unlock()
-    before = store.num_messages()
-    poll(lambda: store.num_messages() > before + 200)
+    poll(lambda: heard(store, -1)[0]["gaps"])
+    aligned = store.num_messages() + 150
+    poll(lambda: store.num_messages() >= aligned + 150)
     flowgraph.stop()
     flowgraph.wait()
-    assert {m["num_paths"] for m in heard(store)[-100:]} == {3}
+    assert {m["num_paths"] for m in heard(store, aligned)} == {3}
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,16 @@
 """Delays, named pilots and the direct path in flowgraphs."""
 
 import csv
-import sys
+import threading
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
+from gnuradio.onebit.blocks import calibrator
 from gnuradio.onebit.blocks.runtime.messages import to_message
-from support.flowgraphs import estimates, finish, heard, listen, output, poll
-from support.project import run
+from support.flowgraphs import Ration, estimates, finish, heard, listen, output, poll
+from support.project import run_window
 
 ECHOES = {"azimuth_deg": [10, -35], "gains": [0.6, 1], "pilot_of_path": 0, "snr_db": 3}
 OLD_MESSAGE = {
@@ -70,7 +71,7 @@ for message in old, old | dict(delay=np.array([4.0, 1]), delay_std=two + 0.1, di
 
 
 def test_display_marks_echoes_and_takes_old_messages():
-    shown = run(sys.executable, "-c", DISPLAY, QT_QPA_PLATFORM="offscreen").stdout.splitlines()
+    shown = run_window(DISPLAY).splitlines()
     assert shown == ["[] [0.0, 0.0]", "[-35.0] [1.0, 4.0]"]
 
 
@@ -93,7 +94,8 @@ def test_a_tagged_rate_that_the_pilots_lack_is_logged():
 
 
 @pytest.mark.parametrize("sync", [None, "burst"])
-def test_a_dropping_calibrator_lets_the_source_run_while_it_is_busy(sync):
+def test_a_dropping_calibrator_lets_the_source_run_while_it_is_busy(sync, monkeypatch):
+    monkeypatch.setattr(calibrator, "_ENDED", np.inf)
     gains = np.exp(1j * np.array([0, 1, -2, 2.5]))
     pilot = np.pad(onebit.random_qpsk(100)[0], (0, 300 if sync else 0))
     array = onebit.Array(onebit.Array.ula(4).positions, gains)
@@ -101,18 +103,34 @@ def test_a_dropping_calibrator_lets_the_source_run_while_it_is_busy(sync):
     block = onebit.calibrator(
         "ula:4", "qpsk:100:1", [(0, 0)], sync=sync, frames=200, overload="drop"
     )
-    push, stalls = block._calibrator.push, [500_000] * 2
+    push, ration = block._calibrator.push, Ration(source)
+    is_pushing, is_free = threading.Event(), threading.Event()
 
     def slow_push(samples):
-        """Twice, go on only once the source has sent far more than any buffer holds."""
-        goal = source._sent + (stalls.pop() if stalls else 0)
-        poll(lambda: source._sent >= goal)
+        is_pushing.set()
+        poll(is_free.is_set)
         push(samples)
+
+    def send():
+        """Each piece by itself, so that the same ones are dropped every time."""
+        goal = ration.sent + 2000
+        ration.allow(2000)
+        poll(lambda: block.nitems_read(0) >= goal - 1)
 
     block._calibrator.push = slow_push
     flowgraph.connect(source, block)
     store = listen(flowgraph, block, "calibration")
     flowgraph.start()
+    for stall in (150, 150, *[0] * 50):
+        is_pushing.clear()
+        if stall:
+            is_free.clear()
+        send()
+        for _ in range(stall):  # far more than any buffer holds
+            poll(is_pushing.is_set)
+            send()
+        is_free.set()
+        poll(lambda: not block._overload.is_busy)
     poll(store.num_messages)
     flowgraph.stop()
     flowgraph.wait()

@@ -1,7 +1,6 @@
 """Headings into the estimator blocks, and bearings out of them."""
 
 import json
-import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,7 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
 from support.flowgraphs import estimates, finish, heard, listen, poll, post, source
-from support.project import run
+from support.project import run_window
 from support.recordings import write_sigmf
 from support.signals import noise
 
@@ -89,7 +88,7 @@ display.qwidget().grab()
 
 
 def test_the_display_lists_the_bearing():
-    texts = run(sys.executable, "-c", DRAW, QT_QPA_PLATFORM="offscreen").stdout.splitlines()
+    texts = run_window(DRAW).splitlines()
     assert "'bearing'" in texts and [float(texts[-1][1:6])] == near(350)
 
 

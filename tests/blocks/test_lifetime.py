@@ -7,7 +7,7 @@ import weakref
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, onebit
-from support.flowgraphs import finish
+from support.flowgraphs import finish, poll
 from support.project import run
 
 ARRAY, PILOTS = onebit.Array.ula(4), onebit.zadoff_chu(16)
@@ -24,8 +24,8 @@ def run_and_discard(block):
 @pytest.mark.parametrize("overload", ["wait", "drop"])
 def test_a_discarded_flowgraph_frees_its_block(overload):
     block = run_and_discard(onebit.doa_estimator(ARRAY, PILOTS, overload=overload))
-    gc.collect()
-    assert block() is None
+    # A stop does not wait long for the worker's thread, which refers to the block until it ends.
+    poll(lambda: gc.collect() >= 0 and block() is None)
 
 
 def test_discarded_blocks_do_not_pile_up_between_collections():

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.blocks.runtime import estimator_sink
 from support import gaps
-from support.flowgraphs import estimates, finish, heard, listen, poll, source
+from support.flowgraphs import Ration, estimates, finish, heard, listen, poll, source
 from support.gaps import ARRAY, AT, BROKEN, LENGTH, LOST, PILOTS, WHOLE, dated, is_right, recording
 from support.recordings import write_sigmf
 
@@ -40,14 +40,16 @@ def restart(flowgraph, how):
         flowgraph.start()
 
 
-def across_a_restart(origin, estimator, how):
+def across_a_restart(origin, estimator, how, ration=None):
     flowgraph = gr.top_block()
     flowgraph.connect(origin, estimator)
     store = listen(flowgraph, estimator, "estimates")
     flowgraph.start()
     poll(store.num_messages)
     restart(flowgraph, how)
-    poll(lambda: pmt.to_python(store.get_message(store.num_messages() - 1))["gaps"])
+    if ration:
+        ration.allow(np.inf)
+    poll(lambda: heard(store, -1)[0]["gaps"])
     flowgraph.stop()
     flowgraph.wait()
     assert estimator.error is None
@@ -107,28 +109,24 @@ def test_a_restart_misaligns_fixed_frames(how, overload):
 def test_a_dated_capture_is_realigned_after_a_restart(tmp_path, how):
     meta = write_sigmf(tmp_path / "a", WHOLE, "ci8", segment=dated("00.1"))
     (tmp_path / "a.sigmf-data").write_bytes(np.sign(WHOLE.view("f4")).astype("i1").tobytes() * 1500)
-    messages = across_a_restart(onebit.capture_source(meta), block(), how)
+    capture = onebit.capture_source(meta)
+    # However late the restart comes, the recording has not ended.
+    messages = across_a_restart(capture, block(), how, Ration(capture, 1000 * len(WHOLE) + 9))
     assert all(m["status"] != "misaligned" and is_right(m) for m in messages)
     assert messages[-1]["gaps"] == 1
 
 
 @pytest.mark.parametrize("how", ["lock", "stop"])
 def test_sources_count_across_a_restart(how):
-    sent = []
-
-    class counted(onebit.pilot_source):
-        def process(self, inputs, outputs):
-            sent.append(super().process(inputs, outputs))
-            return sent[-1]
-
-    flowgraph, gate = gr.top_block(), blocks.throttle(8, 2e5)
-    flowgraph.connect(counted("zc:64:1", repeats=1000), gate, blocks.null_sink(8))
+    flowgraph, origin = gr.top_block(), onebit.pilot_source("zc:64:1", repeats=1000)
+    ration = Ration(origin, 20_001)
+    flowgraph.connect(origin, blocks.null_sink(8))
     flowgraph.start()
-    poll(lambda: sent)
+    poll(lambda: ration.sent == 20_001)
     restart(flowgraph, how)
-    poll(lambda: sent[-1] < 0)
+    ration.allow(np.inf)
     flowgraph.wait()
-    assert sum(count for count in sent if count > 0) == 64_000
+    assert ration.sent == 64_000
 
 
 def test_the_truths_offset_counts_across_a_restart():

@@ -193,8 +193,10 @@ def test_bad_input_gets_one_line_and_leaves_no_file(command, here, arguments, me
     assert {path: path.read_bytes() for path in here.iterdir()} == before
 
 
-def test_a_closed_pipe_is_quiet(here):
+def test_a_closed_pipe_is_quiet(here, command):
     meta = write_sigmf(here / "a", np.tile(SAMPLES, (200, 1)))
+    # This compiles the kernels, which is not quiet. The output must overfill a pipe and a buffer.
+    assert len(command("estimate", meta, *PILOTS).out) > 2**17
     with subprocess.Popen(
         [*COMMAND, "estimate", meta, *PILOTS], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 from gnuradio import onebit
-from support.project import COMMAND, run
+from support.project import COMMAND, before_python_path, run
 
 
 @pytest.fixture
@@ -41,5 +41,5 @@ def test_doctor_explains_a_wrong_interpreter(home, tmp_path):
 def test_doctor_explains_a_numpy_mismatch(home, tmp_path):
     (tmp_path / "numpy").mkdir()
     (tmp_path / "numpy" / "__init__.py").write_text("__version__ = '99.0'\n")
-    result = run(*COMMAND, "doctor", check=False, PYTHONPATH=tmp_path, **home)
+    result = run(*COMMAND, "doctor", check=False, PYTHONPATH=before_python_path(tmp_path), **home)
     assert result.returncode == 1 and "NumPy mismatch" in result.stdout

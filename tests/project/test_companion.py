@@ -3,9 +3,7 @@
 import ast
 import inspect
 import json
-import os
 import shutil
-import socket
 import subprocess
 import sys
 
@@ -14,7 +12,7 @@ import pytest
 import yaml
 from gnuradio import onebit
 from mako.template import Template
-from support.project import COMMAND, ROOT, run
+from support.project import COMMAND, ROOT, run, run_window
 from support.signals import sky_errors
 
 BLOCKS = {
@@ -26,30 +24,32 @@ NOT_IN_COMPANION = {"capture_source": {"array"}}
 RUN_WINDOW = """
 import importlib, json, sys
 from PyQt5 import QtWidgets
-from support.flowgraphs import heard, listen, poll
+from support.flowgraphs import Ration, heard, listen, poll
 
 app = QtWidgets.QApplication([])
 window = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
 stores = [listen(window, getattr(window, name), "estimates") for name in sys.argv[3:]]
+ration = Ration(window.source, 16)
 window.start()
 window.show()
 poll(lambda: app.processEvents() or all(store.num_messages() for store in stores))
 exec(sys.argv[2])
-has_moved = lambda store: max(heard(store)[-1]["azimuth_deg"], default=0) > 45
-poll(lambda: app.processEvents() or all(map(has_moved, stores)))
+ration.allow(16)
+poll(lambda: app.processEvents() or all(store.num_messages() == 2 for store in stores))
 assert not window.grab().isNull()
 window.stop()
 window.wait()
-print(json.dumps([sorted(heard(store)[-1]["azimuth_deg"]) for store in stores]))
+print(json.dumps([sorted(heard(store)[1]["azimuth_deg"]) for store in stores]))
 """
 RUN_ROOM = """
 import json, wifi_room
 from PyQt5 import QtWidgets
-from support.flowgraphs import heard, listen, poll
+from support.flowgraphs import Ration, heard, listen, poll
 
 app = QtWidgets.QApplication([])
 window = wifi_room.wifi_room()
 store = listen(window, window.estimator, "estimates")
+Ration(window.source, 10 * 6400)
 window.start()
 poll(lambda: app.processEvents() or store.num_messages() >= 10)
 window.stop()
@@ -183,18 +183,8 @@ def test_blocks_dropped_on_the_canvas_and_wired_just_work(tmp_path, ports):
 )
 def test_windows_follow_their_sliders(tmp_path, name, change, estimators, azimuths):
     compile_example(name, tmp_path)
-    result = run(
-        sys.executable,
-        "-c",
-        RUN_WINDOW,
-        name,
-        change,
-        *estimators,
-        cwd=tmp_path,
-        QT_QPA_PLATFORM="offscreen",
-        PYTHONPATH=ROOT / "tests",
-    )
-    for found in json.loads(result.stdout.splitlines()[-1]):
+    printed = run_window(RUN_WINDOW, name, change, *estimators, cwd=tmp_path)
+    for found in json.loads(printed.splitlines()[-1]):
         assert found == pytest.approx(azimuths, abs=1.5)
 
 
@@ -229,26 +219,25 @@ def test_aligned_capture_runs_on_tart(tmp_path, data, satellites):
 
 
 def test_zeromq_subscriber_hears_the_publisher(tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    publisher = subprocess.Popen(
-        [sys.executable, compile_example("zeromq_publisher", tmp_path), "--address", address]
-    )
-    command = [
-        "timeout",
-        "120",
-        sys.executable,
-        ROOT / "examples" / "zeromq_subscriber.py",
-        address,
-    ]
-    with publisher, subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as subscriber:
+    # A file of this test's own, as another process could take a port that was found free.
+    address = "ipc://estimates"
+    sending = [sys.executable, compile_example("zeromq_publisher", tmp_path), "--address", address]
+    script = ROOT / "examples" / "zeromq_subscriber.py"
+    hearing = ["timeout", "400", sys.executable, script, address]
+    with (
+        subprocess.Popen(sending, cwd=tmp_path) as publisher,
+        subprocess.Popen(hearing, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as subscriber,
+    ):
         line = subscriber.stdout.readline()
         subscriber.terminate()
-        publisher.terminate()
-    assert sorted(map(float, line.split("[")[2].strip("]\n").split())) == pytest.approx(
-        [-40, 20, 20], abs=0.1
-    )
+        publisher.kill()
+    # A subscriber joins at any frame, and the odd one has a false path: so replay that frame.
+    scene, rng = onebit.Scene.paper(), np.random.default_rng(0)
+    for _ in range(int(line.split()[0]) + 1):
+        (frame,) = scene.simulate(1, rng)
+    sent = onebit.Estimator(scene.array, scene.pilots).estimate(frame)
+    azimuths = [*map(float, line.split("[")[2].strip("]\n").split())]
+    assert azimuths == pytest.approx(sent.azimuth_deg, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -270,11 +259,7 @@ def test_radio_example_shares_its_oscillators_and_never_waits(tmp_path):
 
 def test_wifi_example_follows_the_direct_path(tmp_path):
     compile_example("wifi_room", tmp_path)
-    path = f"{ROOT / 'tests'}:{os.environ.get('PYTHONPATH', '')}"
-    result = run(
-        sys.executable, "-c", RUN_ROOM, cwd=tmp_path, QT_QPA_PLATFORM="offscreen", PYTHONPATH=path
-    )
-    offsets, direct, strongest = json.loads(result.stdout.splitlines()[-1])
+    offsets, direct, strongest = json.loads(run_window(RUN_ROOM, cwd=tmp_path).splitlines()[-1])
     assert np.diff(offsets) == pytest.approx(6400, abs=1)
     assert direct == pytest.approx([np.degrees(np.arctan2(2, 6))] * len(direct), abs=2)
     assert strongest == pytest.approx([np.degrees(np.arctan2(-18, 6))] * len(direct), abs=4)

@@ -13,7 +13,8 @@ WHERE = "from gnuradio import onebit; import numpy; print(onebit.__file__, numpy
 
 
 @pytest.fixture
-def checkout(tmp_path):
+def checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could hide what is installed
     folder = tmp_path / "checkout"
     shutil.copytree(
         ROOT,

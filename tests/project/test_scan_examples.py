@@ -1,22 +1,23 @@
 """The examples without pilots, as grcc compiles them."""
 
 import json
-import os
 import shutil
 import sys
 
 import pytest
 import yaml
-from support.project import COMMAND, ROOT, run
+from support.project import COMMAND, ROOT, run, run_window
 
 RUN_SCAN = """
 import json, band_scan
 from PyQt5 import QtWidgets
+from support.flowgraphs import Ration, poll
 
 app = QtWidgets.QApplication([])
 window = band_scan.band_scan()
 window.set_azimuth(-100)
 widget = window.display.qwidget()
+Ration(window.source, 131072)
 window.start()
 window.show()
 poll(lambda: app.processEvents() or widget._shows_band)
@@ -38,12 +39,7 @@ def compiled(name, folder):
 
 def test_the_live_scan_shows_each_emitter_at_its_frequency(tmp_path):
     compiled("band_scan", tmp_path)
-    path = f"{ROOT / 'tests'}:{os.environ.get('PYTHONPATH', '')}"
-    code = "from support.flowgraphs import poll" + RUN_SCAN
-    result = run(
-        sys.executable, "-c", code, cwd=tmp_path, QT_QPA_PLATFORM="offscreen", PYTHONPATH=path
-    )
-    found = json.loads(result.stdout.splitlines()[-1])
+    found = json.loads(run_window(RUN_SCAN, cwd=tmp_path).splitlines()[-1])
     for offset, azimuth in {-220: -100, -130: 40, -45: 155, 40: -20, 135: 95, 230: -65}.items():
         assert any(abs(f - 433.9e6 - 1e3 * offset) < 1e4 and abs(a - azimuth) < 3 for f, a in found)
 

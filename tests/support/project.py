@@ -19,3 +19,14 @@ def run(*command, cwd=None, check=True, timeout=400, **environment):
     )
     assert not check or result.returncode == 0, result.stdout + result.stderr
     return result
+
+
+def before_python_path(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
+def run_window(code, *arguments, cwd=None):
+    """What Python code prints that uses Qt, and perhaps these helpers."""
+    path = before_python_path(ROOT / "tests")
+    command = sys.executable, "-c", code, *arguments
+    return run(*command, cwd=cwd, QT_QPA_PLATFORM="offscreen", PYTHONPATH=path).stdout

@@ -9,9 +9,10 @@ from gnuradio import blocks, gr, onebit
 from gnuradio.onebit import Quantizer
 from gnuradio.onebit.numerics.batches import WIDTH, new_batches, plan, transform
 from gnuradio.onebit.numerics.compiler import entry
-from gnuradio.onebit.sync import acquisition, scan
+from gnuradio.onebit.sync import acquisition, interruption, scan
 from gnuradio.onebit.sync.front_end import FrontEnd
 from gnuradio.onebit.sync.levels import prepare
+from support.flowgraphs import poll
 from support.signals import late, line_wave, noise, qpsk
 
 
@@ -85,12 +86,12 @@ def test_memory_does_not_grow_with_the_search(sync, monkeypatch):
     [("burst", scan, "score_bursts"), ("periodic", acquisition, "cyclic_peaks")],
 )
 def test_stopping_interrupts_a_search(sync, module, kernel, overload, monkeypatch):
-    began, stopped, calls = threading.Event(), threading.Event(), []
+    began, calls = threading.Event(), []
     original = getattr(module, kernel)
 
     def held(*arguments):
         began.set()
-        stopped.wait(60)
+        poll(interruption._thread.must_stop)  # a stop takes its time to reach this thread
         calls.append(original(*arguments))
 
     monkeypatch.setattr(module, kernel, held)
@@ -103,9 +104,8 @@ def test_stopping_interrupts_a_search(sync, module, kernel, overload, monkeypatc
     flowgraph = gr.top_block()
     flowgraph.connect(source, block)
     flowgraph.start()
-    assert began.wait(60)
+    poll(began.is_set)
     flowgraph.stop()
-    stopped.set()
     flowgraph.wait()
     batches = len(pilots) * 4 * 0.2 * 8192 / WIDTH
     assert len(calls) < batches / 4
