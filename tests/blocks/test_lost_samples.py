@@ -62,7 +62,9 @@ def test_a_jump_in_time_realigns(rate, max_items):
     gaps.assert_realigned(estimates(block(), BROKEN, tags, max_items))
 
 
-@pytest.mark.parametrize(("jump", "as_float"), [(-500, False), (LOST + 0.5, False), (LOST, True)])
+@pytest.mark.parametrize(
+    ("jump", "as_float"), [(-500, False), (200_000.5, False), (200_000, True), (-200_000.5, False)]
+)
 def test_a_jump_that_tells_no_length_misaligns(jump, as_float):
     tags = timing(20e6, (0, 0), (AT, AT + jump), as_float=as_float)
     gaps.assert_misaligned(estimates(block(), BROKEN, tags))
@@ -81,6 +83,30 @@ def test_what_is_no_gap(jitter, tagging, options):
     stamps = [(k, k + jitter * (-1) ** k) for k in range(0, len(WHOLE), 41)]
     messages = estimates(block(**options), WHOLE, timing(20e6, *stamps, **tagging))
     assert [(m["status"], m["gaps"]) for m in messages] == [("ok", 0)] * 14
+
+
+@pytest.mark.parametrize(("jump", "as_float"), [(LOST + 0.5, False), (LOST, True)])
+def test_a_small_jump_misaligns_once_the_clock_has_shown_itself_steady(jump, as_float):
+    steady = [(k, k) for k in range(0, AT, 15)]
+    tags = timing(20e6, *steady, (AT, AT + jump), as_float=as_float)
+    gaps.assert_misaligned(estimates(block(), BROKEN, tags))
+
+
+def test_a_hosts_stamps_are_no_gaps():
+    late = np.random.default_rng(0).uniform(0, 30, 11)
+    stamps = zip(range(0, len(WHOLE), 41), 41 * np.arange(11) + late, strict=True)
+    messages = estimates(block(), WHOLE, timing(2.4e6, *stamps))
+    assert [(m["status"], m["gaps"]) for m in messages] == [("ok", 0)] * 14
+
+
+@pytest.mark.parametrize("frame_tag", [None, "start"])
+@pytest.mark.parametrize("late", [5, 60.3], ids=["by whole samples", "beyond all jitter"])
+def test_a_gap_is_taken_back_when_the_next_stamp_is_on_time(late, frame_tag):
+    tags = timing(8e3, (0, 0), (100, 100 + late), (200, 200))
+    tags += [(offset, "start", pmt.PMT_T) for offset in (0, 160)]
+    messages = estimates(block(frame_tag=frame_tag), WHOLE, tags)
+    after = [(m["offset"], m["status"], m["gaps"]) for m in messages if m["offset"] >= 200]
+    assert after == [(offset, "ok", 1) for offset in range(224, len(WHOLE), LENGTH)]
 
 
 def test_the_users_rate_wins():

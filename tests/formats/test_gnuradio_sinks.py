@@ -50,6 +50,12 @@ def test_only_an_rx_time_that_jumps_is_a_gap(tmp_path, detached):
     assert (capture.frequency, capture.gaps) == (433e6, [(850, 7)])
 
 
+def test_a_hosts_jitter_is_no_gap_but_a_loss_beyond_it_is(tmp_path):
+    late = np.random.default_rng(0).uniform(0, 5e-5, 9) + 0.2 * (np.arange(9) >= 6)
+    tags = [time_tag(100 * k, 0.25 + 1e-4 * k + late[k]) for k in range(9)]
+    assert open_capture(record(tmp_path / "a", False, tags)).gaps == [(600, None)]
+
+
 def test_a_relative_rate_scales_the_rate_and_makes_no_gaps(tmp_path):
     capture = open_capture(record(tmp_path / "a", False, relative_rate=0.25))
     assert (capture.sample_rate, capture.gaps) == (250e3, [])

@@ -15,7 +15,7 @@ from ..model.checks import real_number, whole_number
 from .files import file_size, naming
 from .pmt_bytes import read_dict
 from .recording import Recording, is_same_carrier
-from .segments import Segment
+from .segments import Segment, counted
 from .signatures import META_START, detached_header
 from .streams import Stream, whole_snapshots
 
@@ -68,12 +68,15 @@ def open_meta_file(path: Path, sample_rate: float | None) -> Recording:
             )
     starts = [start for start, _ in pieces]
     rate = _paced_rate(headers, starts) or (first.sample_rate if first.sample_rate > 0 else None)
+    segments = _segments(headers, starts, {rate, sample_rate})
+    if true_rate := sample_rate or rate:
+        segments = counted(segments, true_rate, rate)
     return Recording(
         Stream(str(path), partial(io.FileIO, path), first.dtype, channels, snapshots, pieces),
         (path, detached) if detached else (path,),
         rate,
         carriers[0] if carriers else None,
-        _segments(headers, starts, {rate, sample_rate}),
+        segments,
         time_key="rx_time",
     )
 

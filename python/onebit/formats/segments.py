@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from .clock import lost_snapshots
+from .time_base import Slip, Stamp, TimeBase
 
 
 class Segment(NamedTuple):
@@ -48,6 +50,24 @@ def timeline(segments: Sequence[Segment], sample_rate: float | None) -> Timeline
         if time is not None or (lost != 0 and dated):
             dated = None if time is None else (start, time)
             found.times.append((start, time))
+    return found
+
+
+def counted(segments: list[Segment], rate: float, tagged_rate: float | None) -> list[Segment]:
+    """Segments whose times are a stream's stamps, with global indices that leave out the jitter."""
+    time_base, losses = TimeBase(), dict[int, int | None]()
+    for before, after in pairwise(segments):
+        losses[after.start] = None
+        if before.time is not None and after.time is not None:
+            stamps = Stamp(before.time, 0.0), Stamp(after.time, 0.0)
+            slip = Slip(*stamps, after.start - before.start, rate, tagged_rate)
+            losses[after.start], mistaken = time_base.judge(after.start, slip)
+            losses |= {loss.offset: 0 for loss in mistaken}
+    found, missing = segments[:1], 0
+    for segment in segments[1:]:
+        missing += (lost := losses[segment.start]) or 0
+        index = segment.start + missing
+        found.append(segment._replace(global_index=index, follows_break=lost is None))
     return found
 
 

@@ -1,11 +1,9 @@
 """Finding lost samples in a live stream, from its restarts and its tags."""
 
-import math
-from fractions import Fraction
-
-from ...formats.clock import Clock, lost_snapshots
+from ...formats.clock import Clock
+from ...formats.time_base import Loss, Slip, Stamp, TimeBase
 from ...sync.frames import Gap
-from .stream_tags import Stamp, Timing
+from .stream_tags import Timing
 
 _MOST_DECIMATION = 1024
 # A decimator moves a tag by up to a sample. Allow for that once a gap could seldom pass for it.
@@ -26,64 +24,69 @@ class Continuity:
         self._decimation: int | None = None  # between the tagged rate and ours, once it is seen
         self._last: tuple[int, Stamp] | None = None
         self._restarts: list[int] = []  # since the last time tag
-        self._jitter = 0.0
+        self._time_base = TimeBase()
 
     def restart(self, offset: int) -> Gap:
         """The scheduler has emptied its buffers. The next time tag may tell how much they held."""
         self._restarts.append(offset)
+        self._time_base.confirm()
         self.clock.mark(offset, None)
         return Gap(offset, None)
 
-    def follow(self, offset: int, timing: Timing) -> Gap | None:
-        """Take the tags of one snapshot, and return the gap before it."""
+    def follow(self, offset: int, timing: Timing, last_mark: int) -> list[Gap]:
+        """Take the tags of one snapshot, and return the gaps before it.
+
+        `last_mark` is where a tag last started a frame, which made up for all earlier gaps.
+        """
         if not self.clock.sample_rate:
             self._set_rate(timing.rate)
-        gap = None
+        gaps = []
         if timing.declares_gap:
-            gap = self._declared(offset, timing.lost)
+            self._time_base.confirm()
+            gaps = self._declared(offset, timing.lost)
         elif timing.stamp and self._last:
-            gap = self._measured(offset, timing.stamp, *self._last)
+            gaps = self._measured(offset, timing.stamp, *self._last, last_mark)
         if timing.stamp:
             self._last, self._restarts = (offset, timing.stamp), []
             self.clock.mark(offset, float(timing.stamp.seconds))
-        elif gap:
+        elif gaps:
             self._last = None
             self.clock.mark(offset, None)
         # A new rate holds from here on, and not for the stretch just measured.
         self._set_rate(timing.rate)
-        return gap
+        return gaps
 
     def _set_rate(self, rate: float | None) -> None:
-        self._tagged_rate = rate or self._tagged_rate
+        if rate and rate != self._tagged_rate:
+            self._tagged_rate = rate
+            self._time_base.confirm()
         if self._tagged_rate and not self._given_rate:
             self.clock.sample_rate = self._tagged_rate / (self._decimation or 1)
 
-    def _declared(self, offset: int, lost: int | None) -> Gap | None:
+    def _declared(self, offset: int, lost: int | None) -> list[Gap]:
         if lost == 0 or (lost is None and offset in self._restarts):
-            return None
+            return []
         if lost and self._tagged_rate and self.clock.sample_rate:
             ours = lost * self.clock.sample_rate / self._tagged_rate
             lost = round(ours) if abs(ours - round(ours)) < 1e-3 else None
-        return Gap(offset, lost)
+        return [Gap(offset, lost)]
 
-    def _measured(self, offset: int, stamp: Stamp, start: int, earlier: Stamp) -> Gap | None:
+    def _measured(
+        self, offset: int, stamp: Stamp, start: int, earlier: Stamp, last_mark: int
+    ) -> list[Gap]:
         seconds, count = stamp.seconds - earlier.seconds, offset - start
         if not self.clock.sample_rate:
-            return Gap(offset, None) if seconds < 0 and not self._restarts else None
+            return [Gap(offset, None)] if seconds < 0 and not self._restarts else []
         if self._decimation is None and not (self._given_rate or self._restarts):
             self._learn_decimation(float(seconds) * self.clock.sample_rate, count)
-        slip = float(seconds * Fraction(self.clock.sample_rate) - count)
-        error = max(stamp.error, earlier.error)
-        if abs(slip - round(slip)) > 1e-3:
-            # Off the samples' grid, so even whole and fractional seconds may come from one float.
-            error = math.ulp(float(stamp.seconds))
-        lost = lost_snapshots(slip, error * self.clock.sample_rate + self._jitter)
+        slip = Slip(earlier, stamp, count, self.clock.sample_rate, self._tagged_rate)
         if self._restarts:
-            return None if lost is None else Gap(offset, lost, len(self._restarts))
-        if lost == 0:
-            self._jitter = min(max(self._jitter, abs(slip) - error * self.clock.sample_rate), 1)
-            return None
-        return Gap(offset, lost)
+            is_measured = slip.lost is not None and slip.is_whole and not self._time_base.is_free
+            return [Gap(offset, slip.lost, len(self._restarts))] if is_measured else []
+        lost, mistaken = self._time_base.judge(offset, slip)
+        if lost != 0:
+            return [Gap(offset, lost)]
+        return _taking_back(offset, [loss for loss in mistaken if loss.offset > last_mark])
 
     def _learn_decimation(self, tagged: float, count: int) -> None:
         """A decimator passes "rx_rate" on unchanged, so time runs a whole number of times fast."""
@@ -92,3 +95,12 @@ class Continuity:
         if 1 <= factor <= _MOST_DECIMATION and abs(tagged - factor * count) <= tolerance:
             self._decimation = factor
             self._set_rate(None)
+
+
+def _taking_back(offset: int, losses: list[Loss]) -> list[Gap]:
+    """What puts the frames back where they were before these losses, and counts as no gap."""
+    if not losses:
+        return []
+    unknown = sum(loss.lost is None for loss in losses)
+    # Only an unknown gap can be settled, so one is opened for the known losses.
+    return [Gap(offset, None, 1), Gap(offset, -sum(loss.lost or 0 for loss in losses), unknown + 1)]

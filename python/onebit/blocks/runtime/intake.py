@@ -1,5 +1,6 @@
 """Taking pieces of an array's stream, and what its tags tell, from a block's inputs."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -43,7 +44,7 @@ class Intake:
             raise ValueError(f"frame_tag must be a tag's key as a string, got {frame_tag!r}")
         self._frame_tag = frame_tag or None
         self._offset, self._tunings = 0, tunings
-        self._has_started = False
+        self._has_started, self._last_mark = False, -1
         self._gaps: list[Gap] = []
         self._continuity = Continuity(
             None if sample_rate is None else positive_number("sample_rate", sample_rate)
@@ -69,9 +70,11 @@ class Intake:
         """
         marks, timings = read_tags(tags, self._offset - position, self._frame_tag)
         for offset, timing in timings.items():
-            if gap := self._continuity.follow(offset, timing):
-                self._gaps.append(gap)
+            place = bisect_right(marks, offset)
+            last_mark = marks[place - 1] if place else self._last_mark
+            self._gaps += self._continuity.follow(offset, timing, last_mark)
             self.follow_tuning(offset, timing.frequency)
+        self._last_mark = marks[-1] if marks else self._last_mark
         return marks
 
     def follow_tuning(self, offset: int | None = None, tagged: float | None = None) -> None:

@@ -5,17 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import pmt
 
+from ...formats.time_base import Stamp
+
 # Its value is how many snapshots were lost just before, or nil if that is not known.
 GAP_TAG = "rx_gap"
-
-
-class Stamp(NamedTuple):
-    seconds: Fraction
-    error: float  # of its format, in seconds
 
 
 @dataclass
