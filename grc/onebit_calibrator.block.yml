@@ -167,9 +167,9 @@ asserts:
 - ${ 0 <= max_delay <= 65536 }
 - ${ snapshots == 0 or snapshots >= 2048 }
 - ${ frames >= 0 }
-- ${ sample_rate > 0 if isinstance(max_carrier_offset, str) else 0 <= max_carrier_offset <= 0.5 }
-- ${ frequency > 0 or 'ppm' not in str(max_carrier_offset) }
-- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
+- ${ isinstance(max_carrier_offset, str) or 0 <= max_carrier_offset <= 0.5 }
+- ${ frequency >= 0 }
+- ${ pilot_rate >= 0 }
 
 templates:
     imports: from gnuradio import onebit
@@ -231,11 +231,11 @@ documentation: |-
     Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
     'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
 
-    Pilot Rate: the pilots' own, in Hz, to resample them to Sample Rate; 0 leaves them as they
-    are. 'wifi' and 'gps' know theirs, and need only Sample Rate.
+    Pilot Rate: the pilots' own, in Hz, to resample them to the stream's rate; 0 leaves them as
+    they are. 'wifi' and 'gps' know theirs.
 
-    Max Carrier Offset: cycles a sample, or with Sample Rate text such as '5 kHz'. With
-    Frequency too, which is the carrier in Hz, it may be such as '20 ppm'.
+    Max Carrier Offset: cycles a sample, or text such as '5 kHz' or '20 ppm'. Frequency is the
+    carrier in Hz, for ppm. At 0, it and Sample Rate follow the rx_freq and rx_rate tags.
 
     Known: a (pilot, azimuth) or (pilot, azimuth, elevation) in degrees for each of them.
 

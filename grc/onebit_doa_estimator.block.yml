@@ -224,9 +224,9 @@ asserts:
 - ${ step > 0 }
 - ${ 0 < false_alarm <= 0.5 }
 - ${ noise_variance is None or noise_variance > 0 }
-- ${ sample_rate > 0 if isinstance(max_carrier_offset, str) else 0 <= max_carrier_offset <= 0.5 }
-- ${ frequency > 0 or 'ppm' not in str(max_carrier_offset) }
-- ${ pilot_rate == 0 or (pilot_rate > 0 and sample_rate > 0) }
+- ${ isinstance(max_carrier_offset, str) or 0 <= max_carrier_offset <= 0.5 }
+- ${ frequency >= 0 }
+- ${ pilot_rate >= 0 }
 - ${ max_rate == 0 or (max_rate > 0 and sample_rate > 0) }
 - ${ sync == 'None' or not frame_tag }
 - ${ frames_per_tag >= 0 }
@@ -285,11 +285,11 @@ documentation: |-
     Pilots: 'zc:LENGTH:COUNT[:ROOT[:SPACING]]', 'qpsk:LENGTH:COUNT', 'wifi:20', 'wifi:40',
     'wifi:80', 'gps', an .npy file name in quotes, or an array of shape (pilots, snapshots).
 
-    Pilot Rate: the pilots' own, in Hz, to resample them to Sample Rate; 0 leaves them as they
-    are. 'wifi' and 'gps' know theirs, and need only Sample Rate.
+    Pilot Rate: the pilots' own, in Hz, to resample them to the stream's rate; 0 leaves them as
+    they are. 'wifi' and 'gps' know theirs.
 
-    Max Carrier Offset: cycles a sample, or with Sample Rate text such as '5 kHz'. With
-    Frequency too, which is the carrier in Hz, it may be such as '20 ppm'.
+    Max Carrier Offset: cycles a sample, or text such as '5 kHz' or '20 ppm'. Frequency is the
+    carrier in Hz, for ppm. At 0, it and Sample Rate follow the rx_freq and rx_rate tags.
 
     Method: Refined reaches the Cramer-Rao bound; Paper is the published algorithm. It can
     change while the flowgraph runs.

@@ -4,7 +4,6 @@ import csv
 import threading
 
 import numpy as np
-import pmt
 import pytest
 from gnuradio import blocks, gr, onebit
 from gnuradio.onebit.blocks import calibrator
@@ -84,13 +83,6 @@ def test_blocks_make_named_pilots_at_their_rate_and_search_in_ppm():
     found = estimates(onebit.doa_estimator("ula:4", "wifi:20", sync="burst", **search), samples)
     assert [message["offset"] for message in found] == [300, 1300, 2300]
     assert [m["carrier_offset"][0] for m in found] == pytest.approx([0.008] * 3, abs=3e-4)
-
-
-def test_a_tagged_rate_that_the_pilots_lack_is_logged():
-    block, warnings = onebit.doa_estimator("ula:4", "wifi:20"), []
-    block._log = type("Log", (), {"warn": warnings.append})
-    estimates(block, np.ones((320, 4)), [(0, "rx_rate", pmt.from_double(25e6))])
-    assert len(warnings) == 1 and "set sample_rate" in warnings[0]
 
 
 @pytest.mark.parametrize("sync", [None, "burst"])

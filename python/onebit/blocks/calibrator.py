@@ -1,5 +1,6 @@
 """Learning a calibration in a flowgraph."""
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,18 +10,17 @@ from ..calibration.blind_calibrator import DEFAULT_MAX_DELAY, BlindCalibrator
 from ..calibration.calibrator import Calibrator
 from ..formats.files import PathLike
 from ..model.array import Array
-from ..model.carrier import in_cycles
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..model.scene import Path
 from ..sync.frames import Gap
 from ..sync.front_end import MAX_CARRIER_OFFSET
-from .runtime.assumed_rate import AssumedRate
 from .runtime.base import Sink
 from .runtime.intake import Intake, Piece
 from .runtime.messages import to_message
 from .runtime.output_file import OutputFile
 from .runtime.overload import Overload
-from .runtime.ports import resolve_array, resolve_pilots
+from .runtime.ports import resolve_array
+from .runtime.tuned_pilots import Search, TunedPilots
 
 # A pause this long, in seconds, is taken as the end of a stream that had too few frames.
 _ENDED = 1.0
@@ -34,7 +34,8 @@ class calibrator(Sink):
     Without pilots it learns their delays too, from any one transmitter or from a split signal.
 
     Input: the samples. After `frames` frames, or when the stream ends, the rest is ignored.
-    So it is after a gap of unknown length, if there are pilots and no sync.
+    So it is after a gap of unknown length, if there are pilots and no sync. Where tags change the
+    pilots or their search, it starts again with sync, and concludes without.
     Message output "calibration", for the estimator's input: a dict of `gains`, `phase_std_deg`,
     `fit`, `frames` and `delays`; or of `error`, which says why there are none.
 
@@ -73,6 +74,8 @@ class calibrator(Sink):
     ) -> None:
         array = resolve_array(array)
         self._calibrator: Calibrator | BlindCalibrator
+        self._tuned: TunedPilots | None = None
+        self._coming: deque[tuple[int, Calibrator]] = deque()
         if pilots is None:
             if len(known) or sync or pilot_rate or frames is not None:
                 raise ValueError(
@@ -83,19 +86,22 @@ class calibrator(Sink):
             self._calibrator = BlindCalibrator(
                 array, direction, quantizer, max_delay, snapshots, dither, seed
             )
-            self._assumed_rate, backlog = None, self._calibrator._wanted
+            backlog = self._calibrator._wanted
         else:
             if (direction is not None, max_delay, snapshots) != (False, DEFAULT_MAX_DELAY, None):
                 raise ValueError("direction, max_delay and snapshots are for use without pilots")
-            self._assumed_rate = AssumedRate(pilots, sample_rate)
-            rows = resolve_pilots(pilots, sample_rate, pilot_rate)
-            carrier = in_cycles(max_carrier_offset, sample_rate, frequency)
-            self._calibrator = Calibrator(
-                array, rows, _as_paths(known), quantizer, sync, carrier, dither, seed, frames
+            self._tuned = TunedPilots(
+                pilots, max_carrier_offset, sync, sample_rate, pilot_rate, frequency, self._retune
             )
-            backlog = _BACKLOG * rows.shape[1]
+            paths = _as_paths(known)
+            self._new_calibrator = lambda rows, carrier: Calibrator(
+                array, rows, paths, quantizer, sync, carrier, dither, seed, frames
+            )
+            self._calibrator = self._new_calibrator(*self._tuned.search)
+            backlog = _BACKLOG * self._tuned.search.pilots.shape[1]
         self._output = OutputFile(path) if path else None
-        self._intake, self._is_done = Intake(len(array), ports, False, None, sample_rate), False
+        self._intake = Intake(len(array), ports, False, None, sample_rate, self._tuned)
+        self._has_sync, self._is_done = bool(sync), False
         self._overload = Overload(overload, backlog, self._learn)
         self._pushed = self._skipped = 0
         super().__init__("calibrator", self._intake.signature, None)
@@ -112,8 +118,8 @@ class calibrator(Sink):
         if not self._is_done:
             tags = self.get_tags_in_window(0, first, end)
             marks = self._intake.marks(tags, self.nitems_read(0) + first)
-            if self._assumed_rate:
-                self._assumed_rate.check(self._intake.clock, self._log.warn)
+            if self._tuned:
+                self._tuned.begin(self._log)
             self._overload.put(self._intake.read(inputs, first, end, marks, self._overload.depth))
 
     def owes(self) -> bool:
@@ -123,13 +129,33 @@ class calibrator(Sink):
         if seconds > _ENDED and not self._overload.is_busy and not self._is_done:
             self._conclude()
 
+    def _retune(self, offset: int, search: Search) -> None:
+        self._coming.append((offset, self._new_calibrator(*search)))
+        self._overload.resize(_BACKLOG * search.pilots.shape[1])
+
     def _learn(self, pieces: list[Piece]) -> None:
         with self._keeping_errors():
             for piece in pieces:
-                if not self._is_done:
-                    self._push(piece)
-                    if self._calibrator.is_full:
-                        self._conclude()
+                while self._coming and self._coming[0][0] < piece.offset + len(piece.samples):
+                    piece = self._start_again(piece, *self._coming.popleft())
+                self._use(piece)
+
+    def _start_again(self, piece: Piece, start: int, calibrator: Calibrator) -> Piece:
+        """Use a piece up to `start`, and return the rest."""
+        if (before := max(start - piece.offset, 0)) > 0:
+            gaps = [gap for gap in piece.gaps if gap.offset < start]
+            self._use(piece._replace(samples=piece.samples[:before], gaps=gaps))
+        if start and not (self._has_sync or self._is_done):
+            self._conclude()  # nothing tells where the pilots start now
+        self._calibrator, self._pushed, self._skipped = calibrator, 0, start
+        gaps = [gap for gap in piece.gaps if gap.offset >= start]
+        return Piece(piece.offset + before, piece.samples[before:], None, [], gaps)
+
+    def _use(self, piece: Piece) -> None:
+        if not self._is_done:
+            self._push(piece)
+            if self._calibrator.is_full:
+                self._conclude()
 
     def _push(self, piece: Piece) -> None:
         """The Calibrator counts only what it is given, so what was passed over is a gap to it."""

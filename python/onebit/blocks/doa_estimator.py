@@ -1,30 +1,37 @@
 """The estimator as a block."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..calibration.calibration import Calibration
 from ..estimation.estimator import Estimator
 from ..formats.files import PathLike
 from ..model.array import Array
-from ..model.carrier import in_cycles
 from ..model.checks import whole_number
 from ..model.quantizer import ONE_BIT, Quantizer
 from ..reception.locked import LockedEstimator
 from ..reception.receiver import Reception, for_stream, receive
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
-from .runtime.assumed_rate import AssumedRate
 from .runtime.estimator_sink import LEAST_BACKLOG, EstimatorSink
-from .runtime.ports import resolve_array, resolve_pilots
+from .runtime.ports import resolve_array
+from .runtime.relay_framer import RelayFramer
+from .runtime.tuned_pilots import Search, TunedPilots
 
 # With "drop", burst sync searches a backlog of up to this many frames' length.
 _BURST_BACKLOG = 64
+# Frames of the last tuning may still be under way when the next begins.
+_KEPT_TUNINGS = 2
+
+_Estimators = Callable[[FrontEnd], Estimator | LockedEstimator]
 
 
-class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
+class doa_estimator(EstimatorSink[_Estimators]):
     """Estimates each frame of a stream.
 
     Input: the samples. With `power_input`, one more input: the quantizer's power output.
@@ -40,20 +47,21 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
             name a SigMF recording.
         quantizer ... calibration_error_deg: as for `Estimator`.
         sync, max_carrier_offset, dither, seed: as for `Receiver`. The offset may also be text with
-            a unit, such as "5 kHz" or "20 ppm", which needs `sample_rate`.
+            a unit, such as "5 kHz" or "20 ppm".
         ports: "vector", or "streams" for one input per antenna.
         calibration: a `Calibration` or its file.
         wait_for_calibration: hold the frames until a good message comes on "calibration". Any
             that must go without it are "uncalibrated".
         frame_tag: the key of the tags that start a frame. Samples before the first are unused.
         frames_per_tag: how many frames follow a tag; 0 for all until the next.
-        sample_rate: in Hz, for `max_rate`, `rx_time` and gaps, where it wins over an "rx_rate"
-            tag. Named pilots, and those with a `pilot_rate`, are resampled to it.
+        sample_rate: in Hz; it wins over "rx_rate" tags, and `max_rate` needs it. Named pilots, and
+            those with a `pilot_rate`, are resampled to the stream's rate.
         max_rate: the most estimates per second of samples; 0 for every frame.
         overload: "wait" holds the source back and loses nothing. "drop" never does: it estimates
             the newest frame whenever it is free, and counts the rest in `dropped`.
         pilot_rate: as for `load_pilots`.
-        frequency: the carrier in Hz, for a `max_carrier_offset` in ppm.
+        frequency: the carrier in Hz, for a `max_carrier_offset` in ppm; it wins over "rx_freq"
+            tags.
         max_delay: as for `Estimator`.
         heading_deg: the boresight's direction, clockwise from true north. It wins over
             "rx_heading" tags.
@@ -89,24 +97,27 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
         max_delay: float | None = None,
         heading_deg: float | None = None,
     ) -> None:
-        self._assumed_rate = AssumedRate(pilots, sample_rate)
-        array, pilots = resolve_array(array), resolve_pilots(pilots, sample_rate, pilot_rate)
-        max_carrier_offset = in_cycles(max_carrier_offset, sample_rate, frequency)
-        self._front_end = FrontEnd(
-            pilots,
+        array = resolve_array(array)
+        self._tuned = TunedPilots(
+            pilots, max_carrier_offset, sync, sample_rate, pilot_rate, frequency, self._retune
+        )
+        per_tag = whole_number("frames_per_tag", frames_per_tag, 0)
+        self._new_front_end = lambda search: FrontEnd(
+            search.pilots,
             len(array),
             quantizer,
             sync,
-            max_carrier_offset,
+            search.max_carrier,
             dither,
             seed,
             bool(frame_tag),
-            whole_number("frames_per_tag", frames_per_tag, 0),
+            per_tag,
             max_delay,
         )
+        self._latest = self._new_front_end(self._tuned.search)
+        self._relay = RelayFramer(self._latest)
         build = partial(
-            Estimator,
-            pilots=pilots,
+            self._estimators,
             quantizer=quantizer,
             method=method,
             doa=doa,
@@ -119,13 +130,12 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
         super().__init__(
             "doa_estimator",
             array,
-            lambda **changes: for_stream(
-                build(**changes), self._front_end, sync, max_carrier_offset
-            ),
-            self._front_end.framer,
-            pilots.shape[1],
+            build,
+            self._relay,
+            self._latest.pilots.shape[1],
             backlog=_BURST_BACKLOG if sync == "burst" else LEAST_BACKLOG,
             in_order=sync == "periodic",  # tracking carries each frame's locks to the next
+            tunings=self._tuned,
             ports=ports,
             power_input=power_input,
             calibration=calibration,
@@ -141,11 +151,26 @@ class doa_estimator(EstimatorSink[Estimator | LockedEstimator]):
         """Switch between "refined" and "paper" from the next frame on."""
         self._rebuild(method=method)
 
-    def take(self, inputs: list[np.ndarray], first: int, end: int) -> None:
-        super().take(inputs, first, end)
-        self._assumed_rate.check(self._intake.clock, self._log.warn)
+    def check_tags(self) -> None:
+        self._tuned.begin(self._log)
 
-    def receive(
-        self, estimator: Estimator | LockedEstimator, frames: list[Frame]
-    ) -> list[Reception]:
-        return receive(estimator, self._front_end, frames, threads=1)
+    def receive(self, estimator: _Estimators, frames: list[Frame]) -> list[Reception]:
+        return [
+            reception
+            for front_end, group in groupby(frames, attrgetter("front_end"))
+            for reception in receive(estimator(front_end), front_end, list(group), threads=1)
+        ]
+
+    def _estimators(self, **options: Any) -> _Estimators:
+        @lru_cache(_KEPT_TUNINGS)
+        def estimator(front_end: FrontEnd) -> Estimator | LockedEstimator:
+            return for_stream(Estimator(pilots=front_end.pilots, **options), front_end)
+
+        estimator(self._latest)  # refuses bad arguments now
+        return estimator
+
+    def _retune(self, offset: int, search: Search) -> None:
+        self._latest = self._new_front_end(search)
+        self._estimator(self._latest)
+        self._relay.hand_on(offset, self._latest)
+        self._resize(search.pilots.shape[1])

@@ -59,7 +59,7 @@ class Receiver:
             seed,
             max_delay=estimator._options["max_delay"],
         )
-        self._estimator = for_stream(estimator, self._front_end, sync, max_carrier_offset)
+        self._estimator = for_stream(estimator, self._front_end)
         self._pool = FaultPool()
 
     def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Reception]:
@@ -92,13 +92,11 @@ class Receiver:
         ]
 
 
-def for_stream(
-    estimator: Estimator, front_end: FrontEnd, sync: str | None, max_carrier_offset: float
-) -> Estimator | LockedEstimator:
+def for_stream(estimator: Estimator, front_end: FrontEnd) -> Estimator | LockedEstimator:
     """What estimates a front end's frames."""
-    if front_end.matcher is None:
+    if (matcher := front_end.matcher) is None:
         return estimator
-    return LockedEstimator(estimator, front_end.matcher, sync == "burst", max_carrier_offset > 0)
+    return LockedEstimator(estimator, matcher, front_end.sync == "burst", matcher.max_carrier > 0)
 
 
 def receive(

@@ -46,6 +46,7 @@ class FrontEnd:
             max_delay = real_number("max_delay", max_delay, 0)
         self._dither = one_of("dither", dither, (False, True))
         self._seed = whole_number("seed", seed, 0)
+        self.pilots, self.sync = pilots, sync
         self._antennas, self._offset = antennas, 0
         self._quantizer, self._last_gap, self._tracked_gaps = quantizer, 0, 0
         self.matcher = Matcher(pilots, antennas, max_carrier, sync == "periodic") if sync else None

@@ -29,7 +29,7 @@ from .helpers import Helpers, Result
 from .intake import Intake, Piece
 from .messages import to_message
 from .overload import Overload, Pace
-from .tunings import Tunings
+from .tunings import TuningFollower
 
 _Estimator = TypeVar("_Estimator")
 
@@ -64,7 +64,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         *,
         backlog: float = LEAST_BACKLOG,
         in_order: bool = False,
-        tunings: Tunings | None = None,
+        tunings: TuningFollower | None = None,
         ports: str = "vector",
         power_input: bool = False,
         calibration: Calibration | PathLike | None = None,
@@ -79,7 +79,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         self._intake = Intake(len(array), ports, power_input, frame_tag, sample_rate, tunings)
         self._overload = Overload(overload, round(backlog * frame_length), self._cut_frames)
         drops = self._overload.drops
-        self._framer, self._frame_length = framer, frame_length
+        self._framer, self._frame_length, self._backlog = framer, frame_length, backlog
         self._pace = Pace(max_rate, sample_rate, drops)
         self._held_frames = HeldFrames(frame_length * len(array), drops, wait_for_calibration)
         self._helpers = Helpers(1 if in_order else 2)
@@ -107,6 +107,9 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         """More keys for a frame's message."""
         return {}
 
+    def check_tags(self) -> None:
+        """Called when the tags of some samples have been followed, and before those are used."""
+
     def set_calibration(self, calibration: Calibration | PathLike) -> None:
         """Use these gains and delays, in place of any earlier ones, from the next frame on."""
         calibration = resolve_calibration(calibration)
@@ -131,6 +134,7 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         position = self.nitems_read(0) + first if tags else 0
         self._headings.follow(self._intake.offset, tags, position)
         marks = self._intake.marks(tags, position) if tags else []
+        self.check_tags()
         if depth := self._overload.depth:
             depth += max(self._aligned.delays, default=0)  # which aligning uses up
         self._overload.put(self._intake.read(inputs, first, end, marks, depth))
@@ -169,6 +173,14 @@ class EstimatorSink(Sink, Generic[_Estimator]):
         """Change arguments of `build` from the next frame on. If it refuses, nothing changes."""
         build = partial(self._build, **changes)
         self._estimator, self._build, self._pool = build(), build, FaultPool()
+
+    def _resize(self, frame_length: int) -> None:
+        """Make room for frames of another length. Call this from `take`."""
+        self._frame_length = frame_length
+        self._overload.resize(round(self._backlog * frame_length))
+        self._held_frames.resize(frame_length * len(self._array))
+        if not self._overload.drops:
+            self._most_per_call = self._held_frames.batch * frame_length
 
     def _cut_frames(self, pieces: list[Piece]) -> None:
         with self._keeping_errors():

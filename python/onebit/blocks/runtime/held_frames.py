@@ -19,13 +19,16 @@ class HeldFrames:
 
     def __init__(self, frame_samples: int, newest_only: bool, awaits_calibration: bool) -> None:
         self.awaits_calibration = awaits_calibration
-        self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _FRAMES_PER_CALL)
-        self._capacity = max(MOST_HELD_SAMPLES // frame_samples, 1)
+        self.resize(frame_samples)
         self._newest_only = newest_only
         self._frames: deque[Frame] = deque()
 
     def __len__(self) -> int:
         return len(self._frames)
+
+    def resize(self, frame_samples: int) -> None:
+        self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _FRAMES_PER_CALL)
+        self._capacity = max(MOST_HELD_SAMPLES // frame_samples, 1)
 
     def add(self, frames: list[Frame], arrived: int) -> int:
         """Queue frames, with extra room for those that just `arrived`. Return how many are lost."""

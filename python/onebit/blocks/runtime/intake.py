@@ -11,7 +11,7 @@ from ...sync.frames import Gap
 from .continuity import Continuity
 from .ports import Ports
 from .stream_tags import read_tags
-from .tunings import Tunings
+from .tunings import TuningFollower
 
 
 class Piece(NamedTuple):
@@ -37,7 +37,7 @@ class Intake:
         power_input: bool,
         frame_tag: str | None,
         sample_rate: float | None,
-        tunings: Tunings | None = None,
+        tunings: TuningFollower | None = None,
     ) -> None:
         self._ports, self._power_input = Ports(ports, antennas), power_input
         if not isinstance(frame_tag, str | None):

@@ -29,6 +29,10 @@ class Overload:
     def is_busy(self) -> bool:
         return self._worker is not None and self._worker.is_busy
 
+    def resize(self, depth: int) -> None:
+        if self._worker:
+            self.depth = self._worker.depth = depth
+
     def start(self) -> None:
         # What a stop left unworked has marks and gaps that later frames depend on.
         left = self._worker.backlog if self._worker else []
@@ -86,7 +90,7 @@ class Worker:
     def __init__(
         self, work: Callable[[list[Piece]], None], depth: int, last: "Worker | None"
     ) -> None:
-        self._work, self._depth = work, depth
+        self._work, self.depth = work, depth
         self._backlog: deque[Piece] = deque()
         self._size, self._is_working, self._is_open = 0, True, True
         self._change = threading.Condition()
@@ -109,7 +113,7 @@ class Worker:
         with self._change:
             self._backlog.append(piece)
             self._size += len(piece.samples)
-            while self._size - len(self._backlog[0].samples) >= self._depth:
+            while self._size - len(self._backlog[0].samples) >= self.depth:
                 lost = self._backlog.popleft()
                 self._size -= len(lost.samples)
                 self._backlog[0].marks[:0] = lost.marks

@@ -1,6 +1,6 @@
 """The rate and frequency of each stretch of a stream."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ...model.checks import positive_number
 
@@ -14,6 +14,11 @@ class Tuning(NamedTuple):
     sample_rate: float | None
     frequency: float | None
     stretch: float = 1.0  # of the array in wavelengths, since the first frequency
+
+
+class TuningFollower(Protocol):
+    def follow(self, offset: int, sample_rate: float | None, tagged: float | None) -> bool:
+        """Take the rate, and any "rx_freq" tag. Return whether the frame under way must end."""
 
 
 class Tunings:
