@@ -18,7 +18,9 @@ from ..reception.locked import LockedEstimator
 from ..reception.receiver import Reception, for_stream, receive
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
+from ..sync.masking import CarrierWatch
 from .runtime.estimator_sink import LEAST_BACKLOG, EstimatorSink
+from .runtime.intake import Piece
 from .runtime.ports import resolve_array
 from .runtime.relay_framer import RelayFramer
 from .runtime.tuned_pilots import Search, TunedPilots
@@ -146,6 +148,7 @@ class doa_estimator(EstimatorSink[_Estimators]):
             overload=overload,
             heading_deg=heading_deg,
         )
+        self._watch = CarrierWatch(self._latest, quantizer.bits, lambda text: self._log.warn(text))
 
     def set_method(self, method: str) -> None:
         """Switch between "refined" and "paper" from the next frame on."""
@@ -160,6 +163,11 @@ class doa_estimator(EstimatorSink[_Estimators]):
             for front_end, group in groupby(frames, attrgetter("front_end"))
             for reception in receive(estimator(front_end), front_end, list(group), threads=1)
         ]
+
+    def _frames_of(self, pieces: list[Piece]) -> list[Frame]:
+        for piece in pieces:
+            self._watch.push(piece.samples, piece.offset)
+        return super()._frames_of(pieces)
 
     def _estimators(self, **options: Any) -> _Estimators:
         @lru_cache(_KEPT_TUNINGS)

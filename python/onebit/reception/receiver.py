@@ -1,5 +1,6 @@
 """From a stream of samples to estimates."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ..estimation.estimator import Estimator
 from ..result.estimate import Estimate
 from ..sync.frames import Frame
 from ..sync.front_end import MAX_CARRIER_OFFSET, FrontEnd
+from ..sync.masking import CarrierWatch
 from .locked import LockedEstimator
 from .pooling import FaultPool
 from .stream_status import with_stream_status
@@ -60,11 +62,16 @@ class Receiver:
             max_delay=estimator._options["max_delay"],
         )
         self._estimator = for_stream(estimator, self._front_end)
-        self._pool = FaultPool()
+        self._pool, self._pushed = FaultPool(), 0
+        self._watch = CarrierWatch(self._front_end, estimator.quantizer.bits, warnings.warn)
 
     def push(self, samples: ArrayLike, power: ArrayLike | None = None) -> list[Reception]:
         """Take the next `(snapshots, antennas)`, and perhaps each snapshot's mean |sample|²."""
-        return self._receive(self._front_end.push(samples, power))
+        samples = np.asarray(samples)
+        frames = self._front_end.push(samples, power)
+        self._watch.push(samples, self._pushed)
+        self._pushed += len(samples)
+        return self._receive(frames)
 
     def mark_gap(self, lost: int | None = None, offset: int | None = None) -> None:
         """Say that snapshots were lost. No frame straddles the gap, and offsets do not count it.
