@@ -5,7 +5,6 @@ inputs -> Intake -> Overload -> HeldPieces -> AlignedPieces -> framer -> Pace ->
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
@@ -214,19 +213,18 @@ class EstimatorSink(Sink, Generic[_Estimator]):
             pool, estimator = self._pool, self._estimator
             work = partial(self._results, estimator, is_uncalibrated)
             # Frames of an old calibration must not cast suspicion on those of a new one.
-            self._helpers.run(work, batch, partial(self._send, pool))
+            self._helpers.run(work, batch, partial(self._send, pool), self._held_frames.job)
 
     def _results(
         self, estimator: _Estimator, is_uncalibrated: bool, frames: list[Frame]
     ) -> list[Result]:
         by_number = {frame.number: frame for frame in frames}
-        return [
-            (
-                replace(by_number[number], offset=offset),
-                with_stream_status(estimate, by_number[number], is_uncalibrated),
-            )
-            for number, offset, estimate in self.receive(estimator, frames)
-        ]
+        results = []
+        for number, offset, estimate in self.receive(estimator, frames):
+            frame = by_number[number]
+            frame.offset = offset
+            results.append((frame, with_stream_status(estimate, frame, is_uncalibrated)))
+        return results
 
     def _send(self, pool: FaultPool, results: list[Result]) -> None:
         messages = [to_message(self._record(frame, pool.revise(found))) for frame, found in results]

@@ -6,7 +6,9 @@ from ...sync.frames import Frame
 
 MOST_HELD_SAMPLES = 2**25
 # One call estimates no more than this, so that stopping stays prompt.
-_SAMPLES_PER_CALL, _FRAMES_PER_CALL = 2**17, 64
+_SAMPLES_PER_CALL, _JOBS_PER_CALL = 2**17, 4
+# Handing a job to a thread costs as much as several tiny frames do, so their jobs are larger.
+_FRAMES_PER_JOB, _TINY_FRAMES_PER_JOB, _TINY_SAMPLES = 16, 64, 2**10
 
 
 class HeldFrames:
@@ -15,6 +17,7 @@ class HeldFrames:
     Attributes:
         awaits_calibration: while true, no frame is released.
         batch: how many frames one call may estimate.
+        job: how many of those a thread takes at once.
     """
 
     def __init__(self, frame_samples: int, newest_only: bool, awaits_calibration: bool) -> None:
@@ -27,7 +30,8 @@ class HeldFrames:
         return len(self._frames)
 
     def resize(self, frame_samples: int) -> None:
-        self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _FRAMES_PER_CALL)
+        self.job = _TINY_FRAMES_PER_JOB if frame_samples <= _TINY_SAMPLES else _FRAMES_PER_JOB
+        self.batch = min(max(_SAMPLES_PER_CALL // frame_samples, 1), _JOBS_PER_CALL * self.job)
         self._capacity = max(MOST_HELD_SAMPLES // frame_samples, 1)
 
     def add(self, frames: list[Frame], arrived: int) -> int:

@@ -12,7 +12,7 @@ from ...sync.interruption import Interrupted, check_for_stop, interrupt_when
 Result = tuple[Frame, Estimate]
 _Deliver = Callable[[list[Result]], None]
 
-_FRAMES_PER_JOB, _MOST_JOBS = 16, 3
+_MOST_JOBS = 3
 _POLL = 0.05  # seconds: how soon a wait for a job notices a stop
 
 
@@ -30,14 +30,18 @@ class Helpers:
         return bool(self._jobs)
 
     def run(
-        self, work: Callable[[list[Frame]], list[Result]], frames: list[Frame], deliver: _Deliver
+        self,
+        work: Callable[[list[Frame]], list[Result]],
+        frames: list[Frame],
+        deliver: _Deliver,
+        size: int,
     ) -> None:
-        """Deliver results in order: now for a few frames, and perhaps later for many."""
-        if len(frames) <= _FRAMES_PER_JOB and not self._jobs:
+        """Deliver results in order: now for up to `size` frames, and perhaps later for more."""
+        if len(frames) <= size and not self._jobs:
             deliver(work(frames))
             return
-        for first in range(0, len(frames), _FRAMES_PER_JOB):
-            job = self._pool.submit(work, frames[first : first + _FRAMES_PER_JOB])
+        for first in range(0, len(frames), size):
+            job = self._pool.submit(work, frames[first : first + size])
             self._jobs.append((job, deliver))
         while self._jobs and (len(self._jobs) > _MOST_JOBS or self._jobs[0][0].done()):
             self.deliver_oldest()

@@ -1,8 +1,8 @@
 """Records as PMT dicts, and back."""
 
 import struct
-from collections.abc import Container
-from functools import cache
+from collections.abc import Callable, Container
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,34 +23,35 @@ def to_message(record: dict[str, Any]) -> Any:
     """
     parts = []
     for key, value in record.items():
-        parts.append(_key_header(key))
         if isinstance(value, np.ndarray):
-            header, wire_type = _vector_format(value.dtype.kind, value.size)
-            parts += header, value.astype(wire_type).tobytes()
-        elif isinstance(value, str):
-            parts.append(_text(value))
-        elif isinstance(value, float):
-            parts.append(struct.pack(">cd", _DOUBLE, value))
+            header, wire_type = _vector_format(key, value.dtype, value.size)
+            parts.append(header + value.astype(wire_type).tobytes())
         else:
-            parts.append(struct.pack(">cq", _LONG, value))
+            kind: type = type(value)
+            parts.append(_scalar_writer(key, kind)(value))
     return pmt.deserialize_str(b"".join(parts) + _END)
 
 
 @cache
+def _scalar_writer(key: str, kind: type) -> Callable[[Any], bytes]:
+    header = _key_header(key)
+    if issubclass(kind, str):
+        return cache(lambda value: header + pmt.serialize_str(_symbol(value)))
+    tag, code = (_DOUBLE, "d") if issubclass(kind, float) else (_LONG, "q")
+    return partial(struct.Struct(f">{len(header + tag)}s{code}").pack, header + tag)
+
+
 def _key_header(key: str) -> bytes:
     single = pmt.dict_add(pmt.make_dict(), _symbol(key), pmt.PMT_NIL)
     return pmt.serialize_str(single).removesuffix(_END + _END)
 
 
 @cache
-def _text(value: str) -> bytes:
-    return pmt.serialize_str(_symbol(value))
-
-
-@cache
-def _vector_format(kind: str, size: int) -> tuple[bytes, np.dtype]:
-    empty, single, full = (pmt.serialize_str(_VECTORS[kind](n, [0] * n)) for n in (0, 1, size))
-    return full[: len(empty)], np.dtype(f">{kind}{len(single) - len(empty)}")
+def _vector_format(key: str, dtype: np.dtype, size: int) -> tuple[bytes, np.dtype]:
+    make = _VECTORS[dtype.kind]
+    empty, single, full = (pmt.serialize_str(make(n, [0] * n)) for n in (0, 1, size))
+    wire_type = np.dtype(f">{dtype.kind}{len(single) - len(empty)}")
+    return _key_header(key) + full[: len(empty)], wire_type
 
 
 def from_message(message: Any, *keys: str, optional: Container[str] = ()) -> dict[str, Any]:
