@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.compiler import kernel
 from ..numerics.linear import dot, entry, inner, power_of, set_entry
-from .sources import Sources, remove_source
+from .sources import Sources, remove_source, strongest_source
 
 # Each product's odd and even exponent, and the most power that signs leave in it, over the product
 # of the sources' shares to those exponents. The sizes come from averaging erf over the phases.
@@ -72,9 +72,7 @@ def drop_harmonics(model: Sources, distortion: float, antennas: int, waves: np.n
 
     Finer quantizers put their distortion in higher orders, which are too many to fit them all.
     """
-    state, sources, strongest = model.state[0], model.sources, 0
-    for k in range(state.count):
-        strongest = k if sources[k].power > sources[strongest].power else strongest
+    state, sources, strongest = model.state[0], model.sources, strongest_source(model)
     if not (state.allows_products and sources[strongest].power > _FAR_ABOVE_NOISE):
         return
     # What the law leaves wrong passes for noise too.

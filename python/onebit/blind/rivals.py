@@ -6,19 +6,14 @@ the same evidence.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from ..aperture.fitted_direction import CLEAR_LEAD
 from ..result.clues import ANY_PHASE, BROKEN, FAULT_PRICE, PHASES, SWAPPED, UNTRIED
 from .miswirings import likely_miswirings
+from .searcher import Run
 from .solution import Solution
 from .workspace import Search
-
-
-class Run(Protocol):
-    def __call__(
-        self, work: Search, most: int, phase_variance: float | None = None
-    ) -> Solution: ...
 
 
 class _Rival(NamedTuple):

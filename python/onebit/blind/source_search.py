@@ -27,7 +27,7 @@ from .sources import (
     set_priors,
     start_empty,
 )
-from .steady.search import grow_beside_steady
+from .steady.search import fit_as_steady, grow_beside_steady
 from .summary import Summary, describe
 from .weights import even_loading, set_weights
 from .workspace import Search
@@ -42,8 +42,9 @@ _PATIENCE = 3
 _SPLIT_PHASE = 0.25
 # A source whose Wald test passes its price by this factor needs no trial.
 _CERTAIN = 3.0
-# Keep nothing; or the sources, echoes and noise; or the strongest source, as a steady envelope.
-AFRESH, GIVEN, STEADY = range(3)
+# What the search keeps of `best`: nothing; its sources, echoes and noise; its strongest source, as
+# a steady envelope to seek weak sources beside; or that and its echoes, with nothing added.
+AFRESH, GIVEN, BESIDE_STEADY, STEADY = range(4)
 
 
 @Entry
@@ -60,6 +61,8 @@ def search_sources(
         start_empty(best)
     set_priors(best, amplitude_variance, phase_variance, True)
     if start == STEADY:
+        fit_as_steady(search)
+    elif start == BESIDE_STEADY:
         grow_beside_steady(search, most)
     else:
         _explain(search, most)

@@ -107,6 +107,14 @@ def assign(source: Sources, target: Sources) -> None:
 
 
 @kernel
+def strongest_source(model: Sources) -> int:
+    sources, strongest = model.sources, 0
+    for k in range(model.state[0].count):
+        strongest = k if sources[k].power > sources[strongest].power else strongest
+    return strongest
+
+
+@kernel
 def add_source(model: Sources, power: float, direction: Vector) -> None:
     state = model.state[0]
     model.sources[state.count].power = power

@@ -44,11 +44,17 @@ def further_starts(work: Search) -> Iterator[int]:
     # Equal noise in the receivers gives back the ripple that normalising took out.
     scales = np.log(np.maximum(1 - abs(loadings) ** 2, _LEAST_NOISE)) / 2
     noise, scales = np.exp(2 * scales.mean()), scales - scales.mean()
-    channel = loadings * np.exp(-scales)
-    for pair in _likeliest_pairs(channel, waves):
+    for most in echo_starts(work, loadings * np.exp(-scales), noise):
+        work.best.antennas[SCALE, np.flatnonzero(live)] = scales
+        yield most
+
+
+def echo_starts(work: Search, channel: np.ndarray, noise: float) -> Iterator[int]:
+    """As `further_starts`, for one signal that reaches the live antennas through this channel."""
+    waves = grid_waves(work.sky)[work.problem.covariance.live]
+    for pair in _likeliest_pairs(channel, waves) if len(work.best.sources) > 1 else ():
         gains = np.linalg.lstsq(waves[:, pair], channel, rcond=None)[0]
         _place(work.best, abs(gains) ** 2, work.sky.grid[pair], noise)
-        work.best.antennas[SCALE, np.flatnonzero(live)] = scales
         work.best.echoes[0], work.best.state["echoes"] = (1, 0, gains[1] * gains[0].conj(), 0), 1
         yield 2
 

@@ -13,6 +13,7 @@ from ..numerics.compiler import kernel
 from ..result.estimate import AMBIGUOUS, ENDFIRE, OK, UNRESOLVED
 from .intermodulation import has_doubtful_source
 from .sources import PHASE, SCALE
+from .steady.roles import is_echo
 from .workspace import CENTRE, DIRECT, POWER, WIDTH, Search
 
 # The status, the counts of sources and of echoes, and whether the misfit is steady. Then the
@@ -41,6 +42,10 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
     for k in range(state.echoes):
         first, second = best.echoes[k].first, best.echoes[k].second
         table[DIRECT, first if table[POWER, first] < table[POWER, second] else second] = 0.0
+    echoes = state.echoes
+    for k in range(state.count):
+        if is_echo(best, k):
+            table[DIRECT, k if table[POWER, k] < table[POWER, 0] else 0], echoes = 0.0, echoes + 1
     # Noise accounts for `freedom` of the misfit.
     steady = state.unexplained * (1 - facts.freedom / state.misfit) if state.is_steady else 0.0
     fit = max(1 - steady / (facts.correlation + 1e-300), 0.0)
@@ -50,7 +55,7 @@ def describe(search: Search, evidence: float, strain: float) -> Summary:
     return (
         _status(search),
         state.count,
-        state.echoes,
+        echoes,
         state.is_steady,
         noise,
         fit,

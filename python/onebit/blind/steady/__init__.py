@@ -1,1 +1,1 @@
-"""Weak sources beside a strong one with a steady envelope, by the exact law of its signs."""
+"""The exact law of a steady envelope's signs: for its echoes, and for weak sources beside it."""

@@ -1,8 +1,7 @@
 """The Gauss-Newton equations of the signs' correlations, beside a steady envelope.
 
-The parameters lie as they do for the covariance. The first two sources may be steady, and a
-*product* holds the log-odds of each one's Gaussian share, since filters and fading leave no
-envelope quite steady. Signs keep no scale, so the first source's power is held.
+The parameters lie as they do for the covariance, with the products that `roles.py` describes. Signs
+keep no scale, so the first source's power is held.
 """
 
 import math
@@ -12,37 +11,29 @@ import numpy as np
 from ...aperture.fitted_direction import direction_of
 from ...aperture.manifold import Manifold, differentiate, tangents
 from ...numerics.compiler import kernel
-from ...numerics.linear import clear, clear_rows, entry, power_of, put, set_entry
+from ...numerics.linear import accumulate, clear, clear_rows, entry, power_of, put, set_entry
 from ..derivatives import HELD, enter_priors
 from ..equations import Equations, antenna_rows, first_source, steer_sources
 from ..sources import AMPLITUDE, PHASE, Sources
 from ..weights import Weights, add_outer
 from .law import GAUSSIAN, STRONG, WEAK, Form, sign_correlation
+from .roles import amplitude_of, gaussian_share, is_echo, second_signal
 from .signs import Signs, entry_of, product, whiten
 
-# Those log-odds beforehand. At two deviations, the strong source's share is from 0.1% to 70%, and
-# the weak one's from 2% to 98%.
-_USUAL_ODDS, _ODDS_VARIANCE = (-3.0, 0.0), 4.0
 # For `add_change`: one more unit of power in a Gaussian wave that both rows hold.
 AS_GAUSSIAN = STRONG, 0.0, 0.5
 
 
 @kernel
-def allow_steady_envelope(model: Sources) -> None:
-    """To the last source, if it is one of the first two."""
-    state = model.state[0]
-    if state.products == state.count - 1 < len(_USUAL_ODDS):
-        odds = model.products[state.products]
-        odds.source = odds.other = state.products
-        odds.even, odds.power, odds.variance = 0, 0.0, _ODDS_VARIANCE
-        state.products += 1
-
-
-@kernel
-def _gaussian_share(model: Sources, k: int) -> float:
-    if k >= model.state[0].products:
-        return 1.0
-    return 1 / (1 + math.exp(-_USUAL_ODDS[k] - model.products[k].power))
+def steer_signals(manifold: Manifold, model: Sources, equations: Equations) -> float:
+    """As `steer_sources`. Row `count + k` of the waves gets all of source k's signal."""
+    count, waves = model.state[0].count, equations.waves
+    penalty = steer_sources(manifold, model, equations)
+    clear_rows(waves, count, 2 * count)
+    for k in range(count):
+        accumulate(waves, count + (0 if is_echo(model, k) else k), amplitude_of(model, k), waves, k)
+        penalty += model.products[k].power ** 2 / (2 * model.products[k].variance)
+    return penalty
 
 
 @kernel
@@ -56,13 +47,17 @@ def predict_signs(
 ) -> float:
     """Set the model's misfit and the law's slopes, and return -log of its priors."""
     state, waves, gaussian = model.state[0], equations.waves, equations.signal
-    penalty, squares = steer_sources(manifold, model, equations), 0.0
+    penalty, squares, weak = steer_signals(manifold, model, equations), 0.0, second_signal(model)
     clear(gaussian)
     for k in range(state.count):
-        power = model.sources[k].power * _gaussian_share(model, k)
-        add_outer(gaussian, complex(power), waves, k, waves, k)
-    for k in range(state.products):
-        penalty += model.products[k].power ** 2 / (2 * _ODDS_VARIANCE)
+        add_outer(
+            gaussian,
+            complex(gaussian_share(model, k)),
+            waves,
+            state.count + k,
+            waves,
+            state.count + k,
+        )
     for m in range(manifold.antennas):
         for n in range(m):
             own = gaussian[2 * m, m] + state.noise, gaussian[2 * n, n] + state.noise
@@ -70,7 +65,7 @@ def predict_signs(
                 index = entry_of(m, n) + part
                 predicted = sign_correlation(
                     _steady_form(model, waves, 0, m, n, part),
-                    _steady_form(model, waves, 1, m, n, part),
+                    _steady_form(model, waves, weak, m, n, part),
                     (own[0], own[1], gaussian[2 * n + part, m]),
                     signs.slopes[index],
                 )
@@ -84,10 +79,10 @@ def predict_signs(
 
 @kernel
 def _steady_form(model: Sources, waves: np.ndarray, k: int, m: int, n: int, part: int) -> Form:
-    if k >= model.state[0].products:
+    if k < 0:
         return 0.0, 0.0, 0.0
-    power = model.sources[k].power * (1 - _gaussian_share(model, k))
-    first, second = entry(waves, k, m), entry(waves, k, n)
+    power, row = 1 - gaussian_share(model, k), model.state[0].count + k
+    first, second = entry(waves, row, m), entry(waves, row, n)
     shared = power * first * second.conjugate()
     return power * power_of(first), power * power_of(second), shared.imag if part else shared.real
 
@@ -128,26 +123,29 @@ def _differentiate_model(
         spare[0, m] = spare[2, m] = 1.0
         add_change(live, signs, AS_GAUSSIAN, spare, jacobian[0])
     for k in range(state.count):
-        power, share = model.sources[k].power, _gaussian_share(model, k)
-        form, row = WEAK if k else STRONG, first + k * (1 + manifold.freedom)
-        put(spare, 0, 1 + 0j, waves, k)
-        put(spare, 1, 1 + 0j, waves, k)
+        signal, amplitude = 0 if is_echo(model, k) else k, amplitude_of(model, k)
+        share, form = gaussian_share(model, signal), WEAK if signal else STRONG
+        sizes, row = (form, 1 - share, share), first + k * (1 + manifold.freedom)
+        put(spare, 0, 1 + 0j, waves, state.count + signal)
         if k > 0:
-            add_change(live, signs, (form, (1 - share) / 2, share / 2), spare, jacobian[row])
-        if k < state.products:
-            moved = power * share * (1 - share) / 2
-            add_change(
-                live, signs, (form, -moved, moved), spare, jacobian[first - state.products + k]
-            )
-        sizes = form, power * (1 - share), power * share
+            put(spare, 1, amplitude * (0.5 / model.sources[k].power), waves, k)
+            add_change(live, signs, sizes, spare, jacobian[row])
+        if k == signal:
+            moved = share * (1 - share) / 2
+            put(spare, 1, 1 + 0j, spare, 0)
+            add_change(live, signs, (form, -moved, moved), spare, jacobian[first - state.count + k])
+        else:
+            put(spare, 1, 1j * amplitude, waves, k)
+            add_change(live, signs, sizes, spare, jacobian[first - state.count + k])
+        put(spare, 2, 1 + 0j, waves, k)
         for way in range(manifold.freedom):
             tangent = tangents(manifold, direction_of(model.sources[k]))[way]
-            differentiate(manifold, tangent, 1 + 0j, spare, 0, 1)
+            differentiate(manifold, tangent, amplitude, spare, 2, 1)
             add_change(live, signs, sizes, spare, jacobian[row + 1 + way])
-        for kind in range(AMPLITUDE, antenna_rows(model)):
+        for kind in range(AMPLITUDE, antenna_rows(model) if k == signal else 0):
             for m in range(antennas):
                 clear_rows(spare, 1, 2)
-                set_entry(spare, 1, m, entry(waves, k, m) * (1j if kind == PHASE else 1 + 0j))
+                set_entry(spare, 1, m, entry(spare, 0, m) * (1j if kind == PHASE else 1 + 0j))
                 add_change(live, signs, sizes, spare, jacobian[1 + kind * antennas + m])
 
 

@@ -1,17 +1,19 @@
-"""The search for weak sources beside a steady envelope."""
+"""Fitting a steady envelope with its echoes, and the search for weak sources beside it."""
 
+import cmath
 import math
 
-from ...aperture.fitted_direction import CLEAR_LEAD, direction_of, point
+from ...aperture.fitted_direction import CLEAR_LEAD, direction_of
 from ...aperture.manifold import phase_spread, shifted, steer
 from ...numerics.compiler import kernel
 from ...numerics.linear import multiply, put, solve
 from ..equations import steer_sources
 from ..fit import Problem, fit
 from ..scores import LOBE, Sky, highest, next_direction
-from ..sources import SCALE, Sources, add_source, assign
+from ..sources import SCALE, Sources, add_source, assign, strongest_source
 from ..workspace import Search
-from .equations import AS_GAUSSIAN, add_change, allow_steady_envelope
+from .equations import AS_GAUSSIAN, add_change
+from .roles import give_role
 from .signs import product, weigh_signs, whiten
 
 # The noise to begin with, over the strong source's power. Weights for less would be too sharp.
@@ -27,7 +29,7 @@ _MOST_SOURCES = 4
 def grow_beside_steady(search: Search, most: int) -> None:
     """Keep the strongest source of `best` as a steady envelope, and find the others afresh."""
     problem, best, state = search.problem, search.best, search.best.state[0]
-    _keep_strongest(best)
+    _keep_strongest(search, False)
     _reweigh(problem, best)
     while state.count < min(most, _MOST_SOURCES):
         _reweigh(problem, best)
@@ -37,14 +39,29 @@ def grow_beside_steady(search: Search, most: int) -> None:
 
 
 @kernel
-def _keep_strongest(model: Sources) -> None:
-    state, strongest = model.state[0], 0
-    for k in range(state.count):
-        strongest = k if model.sources[k].power > model.sources[strongest].power else strongest
-    point(model.sources[0], direction_of(model.sources[strongest]))
-    model.sources[0].power, state.noise = 1.0, max(state.noise, _FIRST_NOISE)
-    state.count, state.echoes, state.products, state.by_signs = 1, 0, 0, True
-    allow_steady_envelope(model)
+def fit_as_steady(search: Search) -> None:
+    """Fit the strongest source of `best` and its echoes, with the last weights of the signs."""
+    _keep_strongest(search, True)
+    search.problem.weights.facts[0].precision = search.problem.signs.precision[0]
+    fit(search.problem, search.best)
+
+
+@kernel
+def _keep_strongest(search: Search, keeps_echoes: bool) -> None:
+    model, given, state = search.best, search.before, search.best.state[0]
+    assign(model, given)
+    strongest = strongest_source(given)
+    power = given.sources[strongest].power
+    state.count, state.echoes, state.products, state.by_signs = 0, 0, 0, True
+    state.noise = max(state.noise / power, _FIRST_NOISE)
+    add_source(model, 1.0, direction_of(given.sources[strongest]))
+    give_role(model, False, 0.0)
+    for k in range(given.state[0].echoes if keeps_echoes else 0):
+        echo = given.echoes[k]
+        if strongest in (echo.first, echo.second) and state.count < _MOST_SOURCES:
+            other = given.sources[echo.first + echo.second - strongest]
+            add_source(model, other.power / power, direction_of(other))
+            give_role(model, True, cmath.phase(echo.value) * (-1 if strongest == echo.first else 1))
     for m in range(model.antennas.shape[1]):
         model.antennas[SCALE, m] = 0.0
 
@@ -52,11 +69,12 @@ def _keep_strongest(model: Sources) -> None:
 @kernel
 def _reweigh(problem: Problem, model: Sources) -> None:
     """Take the weights that the model gives, and fit it again."""
-    noise, facts = model.state[0].noise, problem.weights.facts[0]
+    noise, equations = model.state[0].noise, problem.equations
     for k in range(1, model.state[0].count):
         noise += model.sources[k].power
-    steer_sources(problem.manifold, model, problem.equations)
-    facts.precision = weigh_signs(problem.covariance, problem.equations.waves, noise, problem.signs)
+    steer_sources(problem.manifold, model, equations)
+    weigh_signs(problem.covariance, equations.waves, noise, problem.signs)
+    problem.weights.facts[0].precision = problem.signs.precision[0]
     fit(problem, model)
 
 
@@ -72,7 +90,7 @@ def _add_weak_source(search: Search) -> bool:
         assign(search.before, trial)
         # It was taken for noise so far.
         add_source(trial, before.noise / 4, direction)
-        allow_steady_envelope(trial)
+        give_role(trial, False, 0.0)
         trial.state[0].noise = before.noise * 3 / 4
         fit(problem, trial)
         new, held, evidence = before.count, best.state[0].evidence, trial.state[0].evidence

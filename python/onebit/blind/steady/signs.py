@@ -34,12 +34,13 @@ class Signs(NamedTuple):
     slopes: np.ndarray  # not whitened: each entry's by the law's arguments
     jacobian: np.ndarray  # a row for each parameter, and a spare one
     means: np.ndarray  # of each stream's sign, at one phase of the wave
+    precision: np.ndarray  # one value: the snapshots that the frame is worth
 
 
 def new_signs(antennas: int, parameters: int) -> Signs:
     size = antennas * (antennas - 1) if antennas <= MOST_ANTENNAS else 0
     shapes = size, (size, size), (BLOCKS, size), size, (size, SLOPES), (parameters + 1, size)
-    return Signs._make(map(np.zeros, [*shapes, 2 * antennas]))
+    return Signs._make(map(np.zeros, [*shapes, 2 * antennas, 1]))
 
 
 @inline
@@ -49,10 +50,10 @@ def entry_of(m: int, n: int) -> int:
 
 
 @kernel
-def weigh_signs(covariance: Covariance, waves: np.ndarray, noise: float, signs: Signs) -> float:
-    """For a steady wave in row 0, and noise of this share of its power. Return the precision."""
+def weigh_signs(covariance: Covariance, wave: np.ndarray, noise: float, signs: Signs) -> None:
+    """For a steady wave, as planes, and noise of this power."""
     live, facts, size = covariance.live, covariance.facts[0], len(signs.measured)
-    _set_covariance(live, waves, max(noise, _LEAST_NOISE), signs)
+    _set_covariance(live, wave, max(noise, _LEAST_NOISE), signs)
     cholesky(signs.factor, size)
     freedom = 0
     for m in range(len(live)):
@@ -69,11 +70,11 @@ def weigh_signs(covariance: Covariance, waves: np.ndarray, noise: float, signs: 
     for block in range(facts.blocks):
         whiten(signs, signs.deviations[block])
         scatter += product(signs.deviations[block], signs.deviations[block])
-    return freedom * (1 - 1 / facts.blocks) / scatter
+    signs.precision[0] = freedom * (1 - 1 / facts.blocks) / scatter
 
 
 @kernel
-def _set_covariance(live: np.ndarray, waves: np.ndarray, noise: float, signs: Signs) -> None:
+def _set_covariance(live: np.ndarray, wave: np.ndarray, noise: float, signs: Signs) -> None:
     """At a given phase the streams' signs are independent. The phase adds its own scatter."""
     matrix, means, size = signs.factor, signs.means, len(signs.measured)
     given, mean = signs.jacobian[0], signs.jacobian[1]
@@ -85,7 +86,7 @@ def _set_covariance(live: np.ndarray, waves: np.ndarray, noise: float, signs: Si
     for phase in range(_PHASES):
         turn = cmath.rect(noise**-0.5, math.pi / 2 * phase / _PHASES)
         for m in range(len(live)):
-            value = entry(waves, 0, m) * turn
+            value = entry(wave, 0, m) * turn
             means[2 * m], means[2 * m + 1] = math.erf(value.real), math.erf(value.imag)
         for m in range(len(live)):
             for n in range(m):
