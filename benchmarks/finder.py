@@ -21,8 +21,9 @@ def finder() -> Iterator[Row]:
     (time,) = in_turn(partial(seconds, partial(scanner.estimate, frame)))
     rate = len(frame) / time
     yield "a scan of 256 channels", f"{rate / 1e6:.0f} M snapshots/s", f"{rate / _RADIO:.1f} radios"
+    longer = _scene(5, 10 * len(frame))[1]
     for name, built in ("whole band", onebit.DirectionFinder(array)), ("scan", scanner):
-        short, long = (_peak(partial(built.estimate, x)) for x in (frame, np.tile(frame, (10, 1))))
+        short, long = (_peak(partial(built.estimate, x)) for x in (frame, longer))
         yield (
             f"ten times the snapshots, {name}",
             f"{long / 1e3:.0f} kB",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .searcher import Run, Searcher
 from .solution import Solution
 from .source_search import BESIDE_STEADY, GIVEN
 from .starts import further_starts
-from .steady.choice import may_be_captured, one_steady_signal
+from .steady.choice import has_products, may_be_captured, one_steady_signal
 from .workspace import POWER, Search, new_search
 
 _LEAST_FIT = 0.85
@@ -68,18 +68,28 @@ class Solver:
         if deaf >= 0:
             return self._weigh_deafness(work, deaf)
         first = self._run(work, len(work.best.sources))
-        exact = None
+        if first.is_plain and not (first.is_suspect or has_products(work)):
+            return first
+        return self._choose_law(work, first)
+
+    def _choose_law(self, work: Search, first: Solution) -> Solution:
+        """Straight after the first search. The exact law is slow, so it is tried only at need."""
+        conclude = cache(partial(self._conclude, self._run, further_starts(work), work, first))
+        fits_gaussians, exact = not (first.is_misfit or has_products(work)), None
         if may_be_captured(work, first):
             exact = self._run(work, len(work.best.sources), start=BESIDE_STEADY)
             if exact.is_plain and not exact.is_suspect:
                 return exact
-        if (exact or not first.is_plain) and (steady := one_steady_signal(self._run, work)):
+        elif first.is_plain:
+            return conclude()
+        if fits_gaussians and conclude().status == "ok":
+            return conclude()
+        if steady := one_steady_signal(self._run, work):
             run, starts = steady
             return self._conclude(run, starts, work, run(work, 1))
-        found = self._conclude(self._run, further_starts(work), work, first)
         # Only the exact law leaves no ghosts.
-        is_exact_better = found.signals > 1 and found.fault == "none"
-        return exact if exact and exact.fit > _CLOSE_FIT and is_exact_better else found
+        has_ghosts = conclude().signals > 1 and conclude().fault == "none"
+        return exact if exact and exact.fit > _CLOSE_FIT and has_ghosts else conclude()
 
     def _conclude(self, run: Run, starts: Iterator[int], work: Search, sound: Solution) -> Solution:
         """Search further where the first search leaves doubt, and let faults compete."""

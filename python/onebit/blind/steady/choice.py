@@ -15,7 +15,7 @@ from .roles import STRONG_ODDS
 
 # A steady envelope captures the signs from this share of the power on, if the other sources
 # together have under this share of its own.
-_LEAST_CAPTURING, _WEAK = 0.65, 0.2
+_LEAST_CAPTURING, _WEAK = 0.65, 0.08
 # Echoes can give an antenna's amplitude about this variance, in its logarithm.
 _ANY_AMPLITUDE = 0.5
 
@@ -25,10 +25,13 @@ def has_signs(work: Search) -> bool:
     return len(work.problem.signs.measured) > 0 and work.problem.covariance.facts["is_of_signs"][0]
 
 
+def has_products(work: Search) -> bool:
+    """Whether the last search found intermodulation."""
+    return bool(work.best.state["products"][0])
+
+
 def may_be_captured(work: Search, found: Solution) -> bool:
-    """Straight after its search: whether one source drives the signs, and may be steady."""
-    if found.is_plain and not work.best.state["products"][0]:
-        return False
+    """Whether one source drives the signs."""
     powers = found.table[POWER].tolist()
     strongest = max(powers, default=0.0)
     is_dominant = strongest > _LEAST_CAPTURING and sum(powers) - strongest < _WEAK * strongest
