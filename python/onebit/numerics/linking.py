@@ -1,6 +1,9 @@
-"""Numba pipelines that link and optimise each kernel once, which halves the first compile."""
+"""Numba pipelines that shorten the first compile, by doing nothing twice and nothing needless."""
 
-from collections.abc import Callable
+import gc
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -8,34 +11,57 @@ from numba.core.compiler import Compiler
 
 # The compilers below reach into Numba. Newer versions go without them, and only compile slower.
 _NEWEST_NUMBA_TRIED = (0, 68)
+# One fuses expressions that make arrays, and the other marks where to release them.
+_PASSES_FOR_ALLOCATION = ("nopython_rewrites", "ir_legalization")
 
 
 def pipeline(compiler: type) -> dict[str, Any]:
     return {"pipeline_class": compiler} if numba.version_info.short <= _NEWEST_NUMBA_TRIED else {}
 
 
-class LinkingCompiler(Compiler):
-    """Links an entry with each of the kernels below it, once."""
+class _KernelCompiler(Compiler):
+    """Runs only the passes that kernels need, and links each of the kernels below once."""
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        needless = set(_PASSES_FOR_ALLOCATION)
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            needless.add("inline_closure_likes")
+        manager.passes = [step for step in manager.passes if step[0].name() not in needless]
+        manager.finalize()
+        return [manager]
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = self.state.targetctx.codegen().create_library(function.__name__)
         library.enable_object_caching()
-        link = library.add_linking_library
+        link, optimize = library.add_linking_library, library._optimize_functions
 
         def link_with_callees(callee: Any) -> None:
             for other in (callee, *getattr(callee, "callees", ())):
                 link(other)
 
         library.add_linking_library = link_with_callees
+        library._optimize_functions = lambda module: optimize(_Definitions(module))
         self.state.library = library
         self.prepare(library)
-        return super().compile_extra(function)
+        result = super().compile_extra(function)
+        # Freed while it is still in the processor's cache, this kernel's garbage serves the next.
+        gc.collect(0)
+        return result
 
     def prepare(self, library: Any) -> None:
         pass
 
 
-class DeferringCompiler(LinkingCompiler):
+class LinkingCompiler(_KernelCompiler):
+    """Compiles an entry, and on the way the kernels below it."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with _remembering_signatures():
+            return super().compile_extra(function)
+
+
+class DeferringCompiler(_KernelCompiler):
     """Leaves linking, optimising and machine code to the entry.
 
     Numba would do all three again at every level of calls, which doubles the first compile.
@@ -47,9 +73,29 @@ class DeferringCompiler(LinkingCompiler):
             library._finalized = True
             library._codegen = _NoMachineCode(library._codegen)
 
-        optimize = library._optimize_functions
-        library._optimize_functions = lambda module: optimize(_Definitions(module))
         library.finalize = finalize
+
+
+@contextmanager
+def _remembering_signatures() -> Iterator[None]:
+    """Numba would search all the overloads of `+` or `[]` again, several times at every use.
+
+    Its compiler's lock is held, so nobody else's functions compile meanwhile.
+    """
+    resolve = numba.types.Function.get_call_type
+    known: dict[tuple[Any, ...], Any] = {}
+
+    def recall(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        key = (function, context, *args, *dict(kws).items())
+        if key not in known:
+            known[key] = resolve(function, context, args, kws)
+        return known[key]
+
+    numba.types.Function.get_call_type = recall
+    try:
+        yield
+    finally:
+        numba.types.Function.get_call_type = resolve
 
 
 class _Definitions:
