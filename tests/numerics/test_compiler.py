@@ -1,5 +1,9 @@
 import sys
 
+import numba
+import pytest
+from gnuradio.onebit.numerics import linking
+from support.kernels import compiled
 from support.project import run
 
 
@@ -65,3 +69,26 @@ def test_a_disk_without_room_gives_one_warning_and_keeps_no_scraps(tmp_path):
     assert result.stdout == "8.0 6\n"
     assert result.stderr.count("warning: kernels cannot be kept") == 1
     assert not [path for path in cache.rglob("*") if path.is_file()]
+
+
+def test_a_kernel_may_hold_a_closure():
+    @compiled
+    def shifted_twice(x, shift):
+        def shifted(value):
+            return value + shift
+
+        return shifted(shifted(x))
+
+    assert shifted_twice(1.0, 2.0) == 5.0
+
+
+def test_a_failed_compile_leaves_numba_as_it_was():
+    before = numba.types.Function.get_call_type
+    with pytest.raises(numba.TypingError):
+        compiled(lambda x: x[0])(1.0)
+    assert numba.types.Function.get_call_type is before
+
+
+def test_a_newer_numba_keeps_its_own_pipeline(monkeypatch):
+    monkeypatch.setattr(linking, "_NEWEST_NUMBA_TRIED", (0, 0))
+    assert linking.pipeline(linking.LinkingCompiler) == {}
