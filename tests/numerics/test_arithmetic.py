@@ -50,3 +50,15 @@ def test_fft_of_any_size(shape):
     apply(chain, planes, planes, transform.new_scratch(chain))
     expected = np.fft.fftn(values, axes=range(1, values.ndim)).reshape(11, -1)
     assert np.allclose(as_rows(planes, expected.shape[1]), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("rows", [1, 8, 9])
+def test_a_transform_writes_its_rows_with_zero_padding_and_no_others(rows):
+    rng = np.random.default_rng(0)
+    matrix, values = noise(rng, 13, 19), noise(rng, rows, 19)
+    chain, out = transform.as_transform([matrix]), np.ones((2 * rows + 2, 16))
+    scratch = transform.new_scratch(chain)
+    scratch[:] = np.nan
+    apply(chain, as_planes(values), out, scratch)
+    assert np.allclose(out[:-2], as_planes(values @ matrix.T), atol=1e-4)
+    assert not out[:-2, 13:].any() and (out[-2:] == 1).all()

@@ -46,7 +46,7 @@ def new_search(geometry: Geometry, columns: int) -> Search:
         grid=geometry.grid,
         grid_loss=geometry.grid_loss,
         beams=geometry.beams,
-        outputs=aligned_zeros(2 * min(columns, LANES), len(geometry.grid)),
+        outputs=aligned_zeros(2 * min(columns, LANES), padded(len(geometry.grid))),
         peak=np.zeros(columns),
         peak_index=np.zeros(columns, np.int64),
         waves=aligned_zeros(8, padded(geometry.manifold.antennas)),

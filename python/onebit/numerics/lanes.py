@@ -1,10 +1,11 @@
 """Eight floats as one SIMD value, for loops too short for the auto-vectoriser.
 
 Lanes take +, -, * and / with each other and with numbers. Rows are padded to whole lanes.
+*Wide* lanes hold twice as many, which in float32 fills the largest registers.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numba.np.arrayobj import populate_array
 from numpy.typing import DTypeLike
 
-LANES = 8
+LANES, WIDE = 8, 16
 _INDEX = ir.IntType(32)
 
 
@@ -33,16 +34,16 @@ def aligned_zeros(*shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Any) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
@@ -57,7 +58,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Lanes)
         return value
     number = context.cast(builder, value, given, lanes.dtype)
     first = builder.insert_element(context.get_value_type(lanes)(ir.Undefined), number, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, first, first, [0] * lanes.count)
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -88,10 +89,19 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, args: Any, count: int = LANES) -> Any:
     array = context.make_array(array_type)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, args[1:3])
-    return builder.bitcast(pointer, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+    lanes = _Lanes(array_type.dtype, count)
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
+
+
+def _fold(builder: Any, value: Any, count: int) -> Any:
+    """Add halves until `count` lanes are left."""
+    while (half := value.type.count // 2) >= count:
+        halves = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+        value = builder.fadd(*halves)
+    return value
 
 
 @_operation
@@ -121,31 +131,96 @@ def use_widest_vectors(typing: Any) -> Any:
     return types.void(), generate
 
 
+def _zero(array: Any, count: int) -> Any:
+    lanes = _Lanes(array.dtype, count)
+    return lanes(array), lambda context, *_: context.get_value_type(lanes)(None)
+
+
 @_operation
 def zero(typing: Any, array: Any) -> Any:
     """Zeros of the array's precision."""
-    lanes = _Lanes(array.dtype)
-    return lanes(array), lambda context, *_: context.get_value_type(lanes)(None)
+    return _zero(array, LANES)
+
+
+@_operation
+def zero_wide(typing: Any, array: Any) -> Any:
+    return _zero(array, WIDE)
+
+
+def _load(array: Any, count: int) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args, count), align=4)
+
+    return _Lanes(array.dtype, count)(array, types.intp, types.intp), generate
 
 
 @_operation
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """`array[row, column : column + LANES]`"""
+    return _load(array, LANES)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args), align=4)
 
-    return _Lanes(array.dtype)(array, types.intp, types.intp), generate
+@_operation
+def load_wide(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """`array[row, column : column + WIDE]`"""
+    return _load(array, WIDE)
 
 
 @_operation
 def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """`array[row, column : column + LANES] = value`"""
+    """`array[row, column : column + len(value)] = value`"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _address(context, builder, array, args), align=4)
+        builder.store(args[3], _address(context, builder, array, args, value.count), align=4)
 
-    return types.void(array, types.intp, types.intp, _Lanes(array.dtype)), generate
+    return types.void(array, types.intp, types.intp, _Lanes(array.dtype, value.count)), generate
+
+
+@_operation
+def times_j(typing: Any, value: Any) -> Any:
+    """For wide lanes that hold LANES real parts, then as many imaginary parts."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        swapped = _shuffle(builder, args[0], args[0], [*range(LANES, WIDE), *range(LANES)])
+        signs = swapped.type([-1.0] * LANES + [1.0] * LANES)
+        return builder.fmul(swapped, signs, flags=("contract",))
+
+    return value(value), generate
+
+
+@_operation
+def transpose_tile(typing: Any, source: Any, origin: Any, target: Any, destination: Any) -> Any:
+    """Copy LANES rows of LANES values, transposed, and rounded to float32 on the way.
+
+    Each place is `(row, step, last, column)`. Rows go up in steps, and repeat the last one.
+    """
+    place = types.UniTuple(types.intp, 4)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def addresses(array_type: Any, array: Any, where: Any) -> Iterator[Any]:
+            row, step, last, column = cgutils.unpack_tuple(builder, where)
+            for _ in range(LANES):
+                held = builder.select(builder.icmp_signed("<", row, last), row, last)
+                yield _address(context, builder, array_type, (array, held, column))
+                row = builder.add(row, step)
+
+        single = ir.VectorType(ir.FloatType(), LANES)
+        rows = [builder.load(at, align=4) for at in addresses(source, *args[:2])]
+        if source.dtype != types.float32:
+            rows = [builder.fptrunc(row, single) for row in rows]
+        for bit in (1, 2, 4):
+            # Exchange this bit of the row's number with that of the lane's.
+            low = [lane - bit + LANES if lane & bit else lane for lane in range(LANES)]
+            high = [lane + bit for lane in low]
+            rows = [
+                _shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low)
+                for i in range(LANES)
+            ]
+        for row, at in zip(rows, addresses(target, *args[2:]), strict=True):
+            wanted = context.get_value_type(_Lanes(target.dtype))
+            builder.store(row if wanted == single else builder.fpext(row, wanted), at, align=4)
+
+    return types.void(source, place, target, place), generate
 
 
 @_operation
@@ -153,14 +228,19 @@ def lane_sum(typing: Any, value: Any) -> Any:
     """The sum of all lanes, as a float64."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total = args[0]
-        for half in (4, 2, 1):
-            halves = (_shuffle(builder, total, total, range(at, at + half)) for at in (0, half))
-            total = builder.fadd(*halves)
-        first = builder.extract_element(total, _INDEX(0))
+        first = builder.extract_element(_fold(builder, args[0], 1), _INDEX(0))
         return context.cast(builder, first, value.dtype, types.float64)
 
     return types.float64(value), generate
+
+
+def _four_sums(builder: Any, values: Any) -> Any:
+    def add_pairs(left: Any, right: Any) -> Any:
+        even = np.array([0, 2, 8, 10, 4, 6, 12, 14])
+        return builder.fadd(*(_shuffle(builder, left, right, (even + k).tolist()) for k in (0, 1)))
+
+    narrow = [_fold(builder, value, LANES) for value in values]
+    return _fold(builder, add_pairs(add_pairs(*narrow[:2]), add_pairs(*narrow[2:])), 4)
 
 
 @_operation
@@ -168,16 +248,22 @@ def lane_sums(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> 
     """Four `lane_sum`s for the price of two."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def add_pairs(left: Any, right: Any) -> Any:
-            even = np.array([0, 2, 8, 10, 4, 6, 12, 14])
-            return builder.fadd(
-                *(_shuffle(builder, left, right, (even + k).tolist()) for k in (0, 1))
-            )
-
-        both = add_pairs(add_pairs(*args[:2]), add_pairs(*args[2:]))
-        total = builder.fadd(*(_shuffle(builder, both, both, range(at, at + 4)) for at in (0, 4)))
+        total = _four_sums(builder, args)
         sums = (builder.extract_element(total, _INDEX(k)) for k in range(4))
         wide = [context.cast(builder, value, first.dtype, types.float64) for value in sums]
         return context.make_tuple(builder, signature.return_type, wide)
 
     return types.UniTuple(types.float64, 4)(first, first, first, first), generate
+
+
+@_operation
+def add_lane_sums(typing: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
+    """`array[row, column : column + 4] += lane_sums(*values)`, from float32 to float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, args, 4)
+        before = builder.load(address, align=4)
+        sums = _four_sums(builder, cgutils.unpack_tuple(builder, args[3]))
+        builder.store(builder.fadd(before, builder.fpext(sums, before.type)), address, align=4)
+
+    return types.void(array, types.intp, types.intp, types.UniTuple(values[0], 4)), generate

@@ -11,7 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from .compiler import kernel
-from .lanes import LANES, aligned_zeros, load, store, zero
+from .lanes import (
+    LANES,
+    aligned_zeros,
+    load_wide,
+    padded,
+    store,
+    times_j,
+    transpose_tile,
+    zero_wide,
+)
 
 Factors = list[sparse.csr_matrix]
 _LARGEST_RADIX = 61
@@ -49,7 +58,7 @@ def as_transform(factors: Factors) -> Transform:
 def new_scratch(transform: Transform) -> np.ndarray:
     """Room for the longest vector that passes through, before and after a factor."""
     longest = max(transform.inputs, int(np.diff(transform.first_row).max()))
-    return aligned_zeros(2, longest, 2 * LANES, dtype=np.float32)
+    return aligned_zeros(2, padded(longest), 2 * LANES, dtype=np.float32)
 
 
 def adjoint(factors: Factors) -> Factors:
@@ -98,38 +107,38 @@ def _bluestein_factors(length: int) -> Factors:
 
 @kernel
 def apply(transform: Transform, source: np.ndarray, out: np.ndarray, scratch: np.ndarray) -> None:
-    """Transform each complex row of the planes `source` into the same row of `out`."""
+    """Transform each complex row of the planes `source` into the same row of `out`.
+
+    Both are padded to whole lanes, and `out` gets zeros there.
+    """
     stages = len(transform.first_row) - 1
     outputs = transform.first_row[stages] - transform.first_row[stages - 1]
     for first in range(0, len(source), 2 * LANES):
-        rows = min(2 * LANES, len(source) - first)
+        last = min(first + 2 * LANES, len(source)) - 2
         before, after = scratch[0], scratch[1]
-        for i in range(transform.inputs):
-            store(before, i, 0, zero(before))
-            store(before, i, LANES, zero(before))
-        for row in range(rows):
-            lane, values = row // 2 + row % 2 * LANES, source[first + row]
-            for i in range(transform.inputs):
-                before[i, np.uintp(lane)] = values[i]
+        for part in range(2):
+            for i in range(0, transform.inputs, LANES):
+                rows = (first + part, 2, last + part, i)
+                transpose_tile(source, rows, before, (i, 1, len(before), part * LANES))
         for stage in range(stages):
             _apply_factor(transform, stage, before, after)
             before, after = after, before
-        for row in range(rows):
-            lane, values = row // 2 + row % 2 * LANES, out[first + row]
-            for i in range(outputs):
-                values[i] = before[i, np.uintp(lane)]
+        for i in range(outputs, outputs + -outputs % LANES):
+            store(before, i, 0, zero_wide(before))
+        for part in range(2):
+            for i in range(0, outputs, LANES):
+                rows = (first + part, 2, last + part, i)
+                transpose_tile(before, (i, 1, len(before), part * LANES), out, rows)
 
 
 @kernel
 def _apply_factor(transform: Transform, stage: int, source: np.ndarray, out: np.ndarray) -> None:
     """Each row of `source` and `out` holds LANES real parts, then LANES imaginary parts."""
     ends = transform.first_entry[transform.first_row[stage] : transform.first_row[stage + 1] + 1]
+    values, columns = transform.value, transform.column
     for row in range(len(ends) - 1):
-        real_real = real_imag = imag_real = imag_imag = zero(source)
+        by_real = by_imag = zero_wide(source)
         for at in range(ends[row], ends[np.uintp(row + 1)]):
-            value, column = transform.value[np.uintp(at)], transform.column[np.uintp(at)]
-            x, y = load(source, column, 0), load(source, column, LANES)
-            real_real, real_imag = real_real + value.real * x, real_imag + value.real * y
-            imag_real, imag_imag = imag_real + value.imag * x, imag_imag + value.imag * y
-        store(out, row, 0, real_real - imag_imag)
-        store(out, row, LANES, real_imag + imag_real)
+            value, both = values[np.uintp(at)], load_wide(source, columns[np.uintp(at)], 0)
+            by_real, by_imag = by_real + value.real * both, by_imag + value.imag * both
+        store(out, row, 0, by_real + times_j(by_imag))
