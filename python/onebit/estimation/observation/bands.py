@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .spreading import STRIDE, block_shape
+from ...numerics.lanes import WIDE
+from .spreading import block_shape
 
 MOST_BANDS = 16
 # |correlation|² times the snapshots: a white sequence exceeds this once in 160,000 lags.
@@ -47,7 +48,7 @@ def find_bands(pilots: np.ndarray) -> Bands:
 
     reach = int(reaches[leaders].max())
     taps = shapes[leaders, lags - reach : lags + reach + 1]
-    filters = np.zeros((2 * len(taps), -(-taps.shape[1] // STRIDE) * STRIDE), np.float32)
+    filters = np.zeros((2 * len(taps), -(-taps.shape[1] // WIDE) * WIDE), np.float32)
     filters[::2, : taps.shape[1]], filters[1::2, : taps.shape[1]] = taps.real, taps.imag
     response = abs(fft.fft(taps, 2 * taps.shape[1])) ** 2
     return Bands(of_pilot, filters, np.mean(response**2, axis=1).astype(float).round(3))
