@@ -22,7 +22,8 @@ def cell_terms(gap, width):
 @pytest.mark.parametrize("margin", [-1e4, -300, -40, -8, -1, -1e-3, 0, 1e-3, 0.7, 3, 8, 40, 1e4])
 def test_sign_terms_match_quadrature_into_the_far_tails(margin):
     expected = cell_by_quadrature(max(-margin, -30.0), np.inf if margin < 0 else 30.0)
-    cost, mills, curvature = sign_terms(f32(margin))
+    factor, rest, mills, curvature = sign_terms(f32(margin))
+    cost = np.log(float(factor)) + rest
     assert cost == pytest.approx(expected[0], rel=2e-6, abs=3e-7)
     assert (mills, curvature) == pytest.approx(expected[1:], rel=2e-5, abs=1e-10)
 

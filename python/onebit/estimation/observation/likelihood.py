@@ -31,8 +31,11 @@ class Totals(NamedTuple):
 
 
 @inline
-def sign_terms(margin: f32) -> tuple[f32, f32, f32]:
-    """-log Phi(η), the Mills ratio λ = phi(η) / Phi(η), and λ (η + λ), for the margin η."""
+def sign_terms(margin: f32) -> tuple[f32, f32, f32, f32]:
+    """For the margin η: the cost in two parts, the Mills ratio λ = phi(η) / Phi(η), and λ (η + λ).
+
+    The cost, -log Phi(η), is the first part's logarithm plus the second part.
+    """
     depth = abs(margin)
     excess = hazard_excess(depth)
     hazard = depth + excess
@@ -40,9 +43,9 @@ def sign_terms(margin: f32) -> tuple[f32, f32, f32]:
     density = exp(log_density)
     inverse_mass = hazard / (hazard - density)
     agrees = margin > _ZERO
-    cost = log(inverse_mass if agrees else hazard) - (_ZERO if agrees else log_density)
+    factor, rest = inverse_mass if agrees else hazard, _ZERO if agrees else -log_density
     mills = density * inverse_mass if agrees else hazard
-    return cost, mills, mills * (margin + mills if agrees else excess)
+    return factor, rest, mills, mills * (margin + mills if agrees else excess)
 
 
 @inline
@@ -82,7 +85,7 @@ def cell_terms(gap: f32, width: f32, bounded: bool) -> tuple[f32, f32, f32, f32,
 def evaluate(samples: Samples, block: int) -> Totals:
     """Fill in one block's score, weight and cross term, at `samples.mean` and `samples.sharpness`.
 
-    For exact samples the cost leaves out -log(1/σ).
+    For exact samples the cost leaves out -log(1/σ). Signs have no cross term, and use its room.
     """
     facts, level, score = (
         samples.facts[0],
@@ -109,15 +112,21 @@ def evaluate(samples: Samples, block: int) -> Totals:
 @kernel
 def _evaluate_signs(run: tuple[np.ndarray, ...]) -> tuple[f32, f32, f32, f32]:
     use_widest_vectors()
-    sign, mean, sharpness, score, weight, _ = run
+    sign, mean, sharpness, score, weight, factors = run
     costs = weights = _ZERO
     for i in range(sign.size):
         toward = sign[i] * sharpness[i]
-        cost, mills, curvature = sign_terms(toward * mean[i])
+        factor, rest, mills, curvature = sign_terms(toward * mean[i])
         curvature *= toward * toward
         score[i], weight[i] = toward * mills, curvature
-        costs += cost if toward != _ZERO else _ZERO
+        factors[i] = factor if toward != _ZERO else _ONE
+        costs += rest if toward != _ZERO else _ZERO
         weights += curvature
+    # Four samples share a logarithm, and the loop above does not wait for it. Runs are whole lanes.
+    quarter = sign.size // 4
+    second, third, fourth = factors[quarter:], factors[2 * quarter :], factors[3 * quarter :]
+    for i in range(quarter):
+        costs += log(factors[i] * second[i] * third[i] * fourth[i])
     return costs, weights, _ZERO, _ZERO
 
 
