@@ -13,7 +13,19 @@ from numpy import float32 as f32
 from ...aperture.geometry import Geometry
 from ...aperture.manifold import Manifold
 from ...numerics.compiler import kernel
-from ...numerics.lanes import LANES, aligned_zeros, flatten, lane_sum, load, padded, store, zero
+from ...numerics.lanes import (
+    LANES,
+    WIDE,
+    aligned_zeros,
+    flatten,
+    lane_sum,
+    load,
+    load_wide,
+    padded,
+    store,
+    zero,
+    zero_wide,
+)
 from ...numerics.linear import accumulate, clear, copy, dot, multiply
 from ...numerics.transform import Transform, apply, new_scratch
 from ..observation.likelihood import evaluate
@@ -150,16 +162,18 @@ def _predict(
     waveforms, residual = pilots.waveforms[block], gamp.residual[block]
     mean, spreads = samples.mean, samples.sharpness
     spread(gamp.channel, waveforms, pilots.size + 1, mean)
-    for t in range(0, mean.shape[1], LANES):
-        uncertainty = zero(mean)
+    antenna_power = gamp.antenna_power
+    for t in range(0, mean.shape[1], WIDE):
+        uncertainty = zero_wide(mean)
         for row in range(2 * pilots.size):
-            uncertainty += (
-                gamp.variance[row // 2] * load(waveforms, row, t) * load(waveforms, row, t)
-            )
-        for row in range(len(mean)):
-            half_variance = uncertainty * (gamp.antenna_power[row // 2] / 2)
-            store(mean, row, t, load(mean, row, t) - half_variance * load(residual, row, t))
-            store(spreads, row, t, half_variance + noise_variance / 2)
+            waveform = load_wide(waveforms, row, t)
+            uncertainty += gamp.variance[row // 2] / 2 * waveform * waveform
+        for m in range(len(mean) // 2):
+            half_variance = uncertainty * antenna_power[m]
+            for row in range(2 * m, 2 * m + 2):
+                correction = half_variance * load_wide(residual, row, t)
+                store(mean, row, t, load_wide(mean, row, t) - correction)
+                store(spreads, row, t, half_variance + noise_variance / 2)
     flat = flatten(spreads)
     for i in range(flat.size):
         flat[i] = f32(1) / f32(math.sqrt(flat[i]))
@@ -172,15 +186,18 @@ def _weigh(samples: Samples, gamp: Gamp, block: int, damping: float) -> float:
     The moments of z enter only through ŝ and ν^s, which are the likelihood's derivatives at p̂
     with noise σ² + ν^p: ŝ is half the score, and ν^s a quarter of the I and Q weights together.
     """
-    scores, residual, squares = samples.score[block], gamp.residual[block], zero(samples.weight)
-    for t in range(0, scores.shape[1], LANES):
-        certainty = zero(scores)
-        for row in range(len(scores)):
-            score, before = load(scores, row, t), load(residual, row, t)
-            squares += score * score
-            certainty += load(samples.weight, row, t) * gamp.antenna_power[row // 2]
-            store(residual, row, t, before + damping * (score - before))
-        before = load(gamp.certainty, block, t)
+    scores, weights, residual = samples.score[block], samples.weight, gamp.residual[block]
+    antenna_power, squares = gamp.antenna_power, zero_wide(scores)
+    for t in range(0, scores.shape[1], WIDE):
+        certainty = zero_wide(scores)
+        for m in range(len(scores) // 2):
+            weight = load_wide(weights, 2 * m, t) + load_wide(weights, 2 * m + 1, t)
+            certainty += weight * antenna_power[m]
+            for row in range(2 * m, 2 * m + 2):
+                score, before = load_wide(scores, row, t), load_wide(residual, row, t)
+                squares += score * score
+                store(residual, row, t, before + damping * (score - before))
+        before = load_wide(gamp.certainty, block, t)
         store(gamp.certainty, block, t, before + damping * (certainty * 0.25 - before))
     return lane_sum(squares)
 

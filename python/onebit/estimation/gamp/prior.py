@@ -36,6 +36,7 @@ class Prior(NamedTuple):
     components: np.ndarray
     shares: np.ndarray  # each component's posterior share of each bin; the spike's comes last
     is_bin: np.ndarray  # 0 in the padding
+    column: np.ndarray  # planes: r and E{x | r} in float32, as converting costs more than the sums
 
 
 def new_prior(bins: int) -> Prior:
@@ -44,6 +45,7 @@ def new_prior(bins: int) -> Prior:
         np.zeros(COMPONENTS, _COMPONENT),
         aligned_zeros(COMPONENTS + 1, len(is_bin), dtype=f32),
         is_bin,
+        aligned_zeros(4, len(is_bin), dtype=f32),
     )
 
 
@@ -64,25 +66,26 @@ def denoise(prior: Prior, noisy: np.ndarray, noise: float, out: np.ndarray) -> f
 
     `noisy` is r and `noise` is ν^r. The sums for `learn` grow by this column.
     """
-    real, imag, shares = noisy[0], noisy[1], prior.shares
+    column, shares = prior.column, prior.shares
+    real, imag, out_real, out_imag = column[0], column[1], column[2], column[3]
+    for n in range(real.size):
+        real[n], imag[n], out_real[n], out_imag[n] = noisy[0, n], noisy[1, n], 0, 0
     _fill_shares(prior, real, imag, noise)
-    out_real, out_imag = out[0], out[1]
     variance = 0.0
     for index in range(COMPONENTS):
         component, share = prior.components[index], shares[index]
         pull = component.variance / (component.variance + noise)
         mean_real, mean_imag = f32(component.mean.real), f32(component.mean.imag)
-        kept = f32(index > 0)
         count = f32(0)
         shift_real = f32(0)
         shift_imag = f32(0)
         scatter = f32(0)
         for n in range(real.size):
-            x = f32(pull) * (f32(real[n]) - mean_real)
-            y = f32(pull) * (f32(imag[n]) - mean_imag)
+            x = f32(pull) * (real[n] - mean_real)
+            y = f32(pull) * (imag[n] - mean_imag)
             part = share[n]
-            out_real[n] = (f32(out_real[n]) if kept else f32(0)) + part * (mean_real + x)
-            out_imag[n] = (f32(out_imag[n]) if kept else f32(0)) + part * (mean_imag + y)
+            out_real[n] += part * (mean_real + x)
+            out_imag[n] += part * (mean_imag + y)
             count, scatter = count + part, scatter + part * (x * x + y * y)
             shift_real, shift_imag = shift_real + part * x, shift_imag + part * y
         component.count += count
@@ -99,10 +102,12 @@ def denoise(prior: Prior, noisy: np.ndarray, noise: float, out: np.ndarray) -> f
             start = (1 - pull) * component.mean
         share, spread = shares[index], f32(0)
         for n in range(real.size):
-            x = f32(start.real) + f32(pull) * f32(real[n]) - f32(out_real[n])
-            y = f32(start.imag) + f32(pull) * f32(imag[n]) - f32(out_imag[n])
+            x = f32(start.real) + f32(pull) * real[n] - out_real[n]
+            y = f32(start.imag) + f32(pull) * imag[n] - out_imag[n]
             spread += share[n] * (x * x + y * y)
         variance += spread
+    for n in range(real.size):
+        out[0, n], out[1, n] = out_real[n], out_imag[n]
     return variance
 
 
@@ -120,7 +125,7 @@ def _fill_shares(prior: Prior, real: np.ndarray, imag: np.ndarray, noise: float)
         sharpness = f32(1 / variance)
         share = shares[index]
         for n in range(real.size):
-            x, y = f32(real[n] - mean.real), f32(imag[n] - mean.imag)
+            x, y = real[n] - f32(mean.real), imag[n] - f32(mean.imag)
             share[n] = height - sharpness * (x * x + y * y)
 
     first, second, third, zero = shares[0], shares[1], shares[2], shares[COMPONENTS]
