@@ -12,7 +12,7 @@ import numba
 from llvmlite import binding as llvm
 
 from .cache import KernelCache
-from .linking import DeferringCompiler, LinkingCompiler, pipeline
+from .linking import CompactCompiler, DeferringCompiler, LinkingCompiler, pipeline
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -58,8 +58,10 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
 class Entry:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
 
+    _compiler = LinkingCompiler
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._dispatcher = numba.njit(nogil=True, **pipeline(LinkingCompiler), **_OPTIONS)(function)
+        self._dispatcher = numba.njit(nogil=True, **pipeline(self._compiler), **_OPTIONS)(function)
         KernelCache(function).serve(self._dispatcher)
 
     def compile(self, *examples: Any) -> Callable[..., Any]:
@@ -82,3 +84,9 @@ class Entry:
         if not self._dispatcher.overloads:
             self.compile(*arguments)
         return self._dispatcher(*arguments)
+
+
+class LargeEntry(Entry):
+    """An entry with so many loops that unrolling them would only lengthen its compile."""
+
+    _compiler = CompactCompiler

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
 from numba.core.compiler import Compiler
 
 # The compilers below reach into Numba. Newer versions go without them, and only compile slower.
@@ -61,6 +62,23 @@ class LinkingCompiler(_KernelCompiler):
             return super().compile_extra(function)
 
 
+class CompactCompiler(LinkingCompiler):
+    """Does not unroll the loops that are left once kernels are linked, which makes less code."""
+
+    def prepare(self, library: Any) -> None:
+        def optimize() -> None:
+            options = llvm.create_pipeline_tuning_options()
+            options.speed_level, options.loop_unrolling = numba.config.OPT, False
+            options.loop_vectorization = numba.config.LOOP_VECTORIZE
+            options.slp_vectorization = numba.config.SLP_VECTORIZE
+            builder = llvm.create_pass_builder(library._codegen._tm, options)
+            builder.getModulePassManager().run(library._final_module, builder)
+
+        # Only LLVM's new pass manager has the choice.
+        if hasattr(library._codegen, "_pass_builder"):
+            library._optimize_final_module = optimize
+
+
 class DeferringCompiler(_KernelCompiler):
     """Leaves linking, optimising and machine code to the entry.
 
@@ -80,9 +98,12 @@ class DeferringCompiler(_KernelCompiler):
 def _remembering_signatures() -> Iterator[None]:
     """Numba would search all the overloads of `+` or `[]` again, several times at every use.
 
+    At each operator it would also format four errors, to learn that no operand is a constant.
     Its compiler's lock is held, so nobody else's functions compile meanwhile.
     """
-    resolve = numba.types.Function.get_call_type
+    lowering, undefined = numba.core.lowering, numba.core.ir.UNDEFINED
+    resolve, as_literal = numba.types.Function.get_call_type, lowering._lit_or_omitted
+    no_literal = as_literal(undefined)
     known: dict[tuple[Any, ...], Any] = {}
 
     def recall(function: Any, context: Any, args: Any, kws: Any) -> Any:
@@ -92,10 +113,11 @@ def _remembering_signatures() -> Iterator[None]:
         return known[key]
 
     numba.types.Function.get_call_type = recall
+    lowering._lit_or_omitted = lambda value: no_literal if value is undefined else as_literal(value)
     try:
         yield
     finally:
-        numba.types.Function.get_call_type = resolve
+        numba.types.Function.get_call_type, lowering._lit_or_omitted = resolve, as_literal
 
 
 class _Definitions:
