@@ -112,17 +112,19 @@ def test_a_source_and_its_echo(rng):
     assert (found.direct.tolist(), found.status) == ([1, 0], "ok")
 
 
-def test_more_sources_than_antennas(rng):
+@pytest.mark.parametrize("are_even", [False, True])
+def test_more_sources_than_antennas(rng, are_even):
     sparse = onebit.Array(np.outer([0, 1, 4, 7, 9], [0, 0.5, 0]))
     finder, right = onebit.DirectionFinder(sparse, calibration_error_deg=0), 0
     for _ in range(20):
         azimuths = np.sort(rng.uniform(-55, -5, 6)) + 12 * np.arange(6)
+        azimuths = np.linspace(-55, 55, 6) + rng.normal(size=6) if are_even else azimuths
         found = finder.estimate(frame_of(rng, sparse, gaussians(rng, *((-3, a) for a in azimuths))))
-        # This is as many as the array can hold, so the search sometimes fails, and says so.
+        # This is as many as the array can hold, so the search may fail, and then says so.
         if found.status == "ok":
             assert np.sort(found.azimuth_deg) == pytest.approx(azimuths, abs=1)
             right += 1
-    assert right >= 15
+    assert right >= 18
 
 
 def test_the_spectrum_peaks_at_the_source(finder, rng):

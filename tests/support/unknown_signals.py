@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .signals import unit
+
 PHASES_DEG = np.array([0.0, 70.0, -155.0, 20.0, 112.0])
 GAINS = np.exp(1j * np.radians(PHASES_DEG))
 DELAYS = [3, 0, 2900, 41, 1500]
@@ -39,3 +41,25 @@ def received(rng, sources, snr_db=10.0, gains=GAINS, delays=(0,) * 5):
 
 def phase_errors_deg(gains):
     return np.degrees(np.angle(gains / GAINS))
+
+
+def spread_azimuths(rng, count, apart_deg=25):
+    """In any order, and all in front of a line."""
+    azimuths = np.sort(rng.uniform(-55, 55 - apart_deg * (count - 1), count))
+    return rng.permutation(azimuths + apart_deg * np.arange(count))
+
+
+def sent(rng, array, signals, snrs_db, azimuths, error_deg=3.0, fault=lambda clean: clean):
+    """A frame, through antennas whose phases err anew each time."""
+    errors = np.exp(1j * np.radians(error_deg) * rng.normal(size=len(array)))
+    waves = np.exp(
+        2j * np.pi * np.array([unit(azimuth, 0) for azimuth in azimuths]) @ array.positions.T
+    )
+    clean = np.transpose(signals) * 10 ** (np.array(snrs_db) / 20) @ waves * errors
+    return fault(clean) + noise(rng, *clean.shape)
+
+
+def bars_off(estimate, azimuths):
+    """The most error bars by which any source lies from the nearest true one."""
+    turns = abs((estimate.azimuth_deg[:, None] - azimuths + 180) % 360 - 180)
+    return (turns.min(axis=1) / estimate.azimuth_std_deg).max(initial=0)

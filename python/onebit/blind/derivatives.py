@@ -9,7 +9,6 @@ from ..aperture.manifold import Manifold, differentiate, tangents
 from ..numerics.compiler import kernel
 from ..numerics.linear import (
     accumulate,
-    clear,
     entry,
     put,
 )
@@ -17,13 +16,14 @@ from .equations import (
     Equations,
     add_term,
     antenna_rows,
+    enter_term,
     first_source,
     prior_variance,
     term_slope,
     write_information,
 )
 from .sources import PHASE, SCALE, Sources
-from .weights import Weights
+from .weights import Weights, apply_matrix
 
 # The precision that holds a sum of parameters at zero.
 HELD = 1e7
@@ -70,8 +70,10 @@ def enter_priors(
         precision[i] = 1 / model.products[k].variance
         slope[i] = -model.products[k].power * precision[i]
     for i in range(size):
-        for j in range(i + 1):
-            equations.hessian[i, j] = precision[i] * (i == j)
+        row = equations.hessian[i]
+        for j in range(i):
+            row[j] = 0.0
+        row[i] = precision[i]
     _hold_mean_sizes(weights, model, antennas, equations.hessian)
 
 
@@ -90,36 +92,38 @@ def _hold_mean_sizes(weights: Weights, model: Sources, antennas: int, hessian: n
 def _differentiate_antennas(
     manifold: Manifold, weights: Weights, model: Sources, equations: Equations
 ) -> None:
-    spare, count = equations.spare, manifold.antennas
+    """Each term's first vector picks one antenna, so whitened it is a row of the whitener."""
+    state, spare, count, whitener = (
+        model.state[0],
+        equations.spare,
+        manifold.antennas,
+        weights.whitener,
+    )
+    left, right = equations.left, equations.right
     for m in range(count):
-        clear(spare)
-        spare[0, m], own = 1.0, math.exp(2 * model.antennas[SCALE, m])
-        add_term(weights, equations, 0, complex(own / 2), spare, 0, spare, 0)
-        put(spare, 1, 1 + 0j, equations.signal, m)
-        spare[2, m] += model.state[0].noise * own
-        add_term(weights, equations, 1 + m, 1 + 0j, spare, 0, spare, 1)
-        for row in range(antenna_rows(model)):
-            parameter = 1 + row * count + m
-            if row != SCALE:
-                _differentiate_gain(model, equations, m, row)
-                add_term(
-                    weights,
-                    equations,
-                    parameter,
-                    1j if row == PHASE else 1 + 0j,
-                    spare,
-                    0,
-                    spare,
-                    1,
-                )
+        own, term = math.exp(2 * model.antennas[SCALE, m]), equations.counts[0]
+        put(left, term, complex(own / 2), whitener, m)
+        put(right, term, 1 + 0j, whitener, m)
+        enter_term(equations, 0)
+        apply_matrix(whitener, equations.signal, m, spare, 0)
+        for row in range(antenna_rows(model) if state.count else 1):
+            term = equations.counts[0]
+            put(left, term, 1j if row == PHASE else 1 + 0j, whitener, m)
+            put(right, term, 1 + 0j, spare, 0)
+            if row == SCALE:
+                accumulate(right, term, complex(state.noise * own), whitener, m)
+            elif row == PHASE and state.products:
+                _differentiate_phase(model, equations, m)
+                apply_matrix(whitener, spare, 1, right, term)
+            enter_term(equations, 1 + row * count + m)
 
 
 @kernel
-def _differentiate_gain(model: Sources, equations: Equations, antenna: int, row: int) -> None:
-    """Write what moves with an antenna's gain. A product turns by the sum of its exponents."""
+def _differentiate_phase(model: Sources, equations: Equations, antenna: int) -> None:
+    """Write what moves with an antenna's phase. A product turns by the sum of its exponents."""
     state, waves = model.state[0], equations.waves
     put(equations.spare, 1, 1 + 0j, equations.signal, antenna)
-    for k in range(state.products if row == PHASE else 0):
+    for k in range(state.products):
         product = model.products[k]
         for side in range(2 if product.even else 1):
             index, turns = state.count + 2 * k + side, product.odd + product.even * (1 - 2 * side)

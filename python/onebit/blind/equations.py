@@ -188,9 +188,17 @@ def add_term(
     apply_matrix(weights.whitener, x, i, equations.left, term)
     put(equations.left, term, factor, equations.left, term)
     apply_matrix(weights.whitener, y, j, equations.right, term)
-    for m in range(len(equations.across) // 4):
-        set_entry(equations.across, 2 * m, term, entry(equations.left, term, m))
-        set_entry(equations.across, 2 * m + 1, term, entry(equations.right, term, m))
+    enter_term(equations, parameter)
+
+
+@kernel
+def enter_term(equations: Equations, parameter: int) -> None:
+    """Give a parameter the term whose whitened vectors have been written after the last."""
+    term = equations.counts[0]
+    across, left, right = equations.across, equations.left, equations.right
+    for m in range(len(across) // 4):
+        set_entry(across, 2 * m, term, entry(left, term, m))
+        set_entry(across, 2 * m + 1, term, entry(right, term, m))
     equations.parameter[term], equations.counts[0] = parameter, term + 1
 
 

@@ -104,6 +104,8 @@ def _climb_ladder(row: int, errors: Errors) -> float:
 @kernel
 def _evidence_for(variance: float, row: int, errors: Errors) -> float:
     """Over that for no errors."""
+    if variance == 0:
+        return 0.0
     factor, solved, pull = errors.factor, errors.solved, errors.likelihood[row - AMPLITUDE]
     for m in range(len(solved)):
         solved[m] = pull[m]

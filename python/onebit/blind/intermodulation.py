@@ -78,17 +78,18 @@ def drop_harmonics(model: Sources, distortion: float, antennas: int, waves: np.n
     # What the law leaves wrong passes for noise too.
     spare, noise = state.count, max(state.noise - _HARMONIC_SHARE * distortion, 0.0)
     for k in range(state.count - 1, -1, -1):
-        likeness = 0.0
+        # At some directions many harmonics have one wave, and add up.
+        same = alike = 0.0
         for order in _ORDERS:
+            write_product(waves, strongest, order, strongest, 0, antennas, waves, spare)
+            shared = power_of(inner(waves, k, waves, spare)) / (antennas * dot(waves, k, waves, k))
             # Noise jitters the wave's phase, and a harmonic's by so many times more.
-            if sources[k].power < _HARMONIC_SHARE * distortion * math.exp(-(order**2) * noise / 2):
-                write_product(waves, strongest, order, strongest, 0, antennas, waves, spare)
-                shared = power_of(inner(waves, k, waves, spare)) / dot(waves, k, waves, k)
-                likeness = max(likeness, shared / antennas)
-        if likeness > _SAME_WAVE:
+            most = _HARMONIC_SHARE * distortion * math.exp(-(order**2) * noise / 2)
+            same, alike = same + most * (shared > _SAME_WAVE), alike + most * (shared > _LIKE_WAVE)
+        if k != strongest and sources[k].power < min(same, distortion):
             remove_source(model, k)
-        else:
-            state.is_ambiguous |= likeness > _LIKE_WAVE
+        elif k != strongest and sources[k].power < min(alike, distortion):
+            state.is_ambiguous = True
 
 
 @kernel

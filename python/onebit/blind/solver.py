@@ -30,6 +30,8 @@ _CANCELLED = 0.4
 _REWEIGHTINGS = 2
 # The exact law is believed in spite of a steady misfit if it explains this much.
 _CLOSE_FIT = 0.995
+# With less noise than this share, a wrong pair of Gaussian waves can fit a steady signal's echo.
+_NOISY = 0.15
 
 
 class Solver:
@@ -82,7 +84,7 @@ class Solver:
                 return exact
         elif first.is_plain:
             return conclude()
-        if fits_gaussians and conclude().status == "ok":
+        if fits_gaussians and first.noise > _NOISY and conclude().status == "ok":
             return conclude()
         if steady := one_steady_signal(self._run, work):
             run, starts = steady

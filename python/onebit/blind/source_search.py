@@ -9,20 +9,17 @@ from ..aperture.fitted_direction import (
 from ..aperture.manifold import Vector, dot3, moved, phase_spread, tangents
 from ..numerics.compiler import Entry, kernel
 from ..numerics.references import by_reference
-from .error_bars import set_error_bars
-from .error_size import infer_error_sizes
 from .fit import Problem, fit, fit_within
-from .intermodulation import drop_harmonics, list_products, may_hold_ghosts
+from .intermodulation import drop_harmonics, may_hold_ghosts
+from .pruning import prune, refit, relist_products
 from .scores import best_echo, best_source, best_split, next_direction
 from .sources import (
     AMPLITUDE,
-    MOST_PRODUCTS,
     PHASE,
     Sources,
     add_echo,
     add_source,
     assign,
-    remove_echo,
     remove_source,
     set_priors,
     start_empty,
@@ -40,8 +37,6 @@ _WORTH_A_LOOK, _MORE_PEAKS = 0.15, 2
 _PATIENCE = 3
 # In radians of RMS phase, to each side.
 _SPLIT_PHASE = 0.25
-# A source whose Wald test passes its price by this factor needs no trial.
-_CERTAIN = 3.0
 # What the search keeps of `best`: nothing; its sources, echoes and noise; its strongest source, as
 # a steady envelope to seek weak sources beside; or that and its echoes, with nothing added.
 AFRESH, GIVEN, BESIDE_STEADY, STEADY = range(4)
@@ -75,12 +70,12 @@ def search_sources(
         _explain(search, most)
         if not state.evidence > search.echoing.state[0].evidence:
             assign(search.echoing, best)
-    evidence = _prune(search)
+    evidence = prune(search)
     likeliest = search.errors.likeliest
     if likeliest[AMPLITUDE] > amplitude_variance or likeliest[PHASE] > phase_variance:
         state.amplitude_variance = max(likeliest[AMPLITUDE], amplitude_variance)
         state.phase_variance = max(likeliest[PHASE], phase_variance)
-        evidence = _prune(search)
+        evidence = prune(search)
     problem = search.problem
     distortion = problem.covariance.facts[0].distortion
     drop_harmonics(best, distortion, problem.manifold.antennas, problem.equations.waves)
@@ -121,7 +116,7 @@ def _grow(search: Search, most: int) -> None:
         search.current.state[0],
     )
     assign(best, current)
-    _refit(problem, current)
+    refit(problem, current)
     assign(current, best)
     setbacks = 0
     for _ in range(3 * len(current.sources)):
@@ -169,7 +164,7 @@ def _take_best_move(search: Search, most: int) -> bool:
                 _split(problem, trial, index, way)
             else:
                 add_echo(trial, first, second)
-            _refit(problem, trial)
+            refit(problem, trial)
             is_in_hand = trial.state[0].evidence > evidence
             if is_in_hand:
                 assign(trial, current)
@@ -177,34 +172,6 @@ def _take_best_move(search: Search, most: int) -> bool:
     if evidence > -math.inf and not is_in_hand:
         fit(problem, current)
     return evidence > -math.inf
-
-
-@kernel
-def _refit(problem: Problem, model: Sources) -> None:
-    """Fit; and drop sources that come out with no power, until none does."""
-    if model.state[0].allows_products:
-        _list_products(problem, model)
-    fit(problem, model)
-    k = model.state[0].count - 1
-    while k >= 0:
-        if not model.sources[k].power > 0:
-            remove_source(model, k)
-            fit(problem, model)
-            k = model.state[0].count
-        k -= 1
-
-
-@kernel
-def _list_products(problem: Problem, model: Sources) -> None:
-    facts = problem.weights.facts[0]
-    # The deviation of a wave's power, away from the sources.
-    least = 1 / (facts.trace * math.sqrt(facts.precision))
-    list_products(
-        model,
-        problem.covariance.facts[0].distortion,
-        least,
-        min(int(facts.freedom) // 2, MOST_PRODUCTS),
-    )
 
 
 @kernel
@@ -224,7 +191,7 @@ def _allow_for_steady_envelopes(search: Search, most: int) -> None:
     best, state, gaussian = search.best, search.best.state[0], search.gaussian.state[0]
     assign(best, search.gaussian)
     state.allows_products = True
-    _list_products(search.problem, best)
+    relist_products(search.problem, best)
     is_doubtful = state.products > 0
     if is_doubtful and not (state.is_steady or state.echoes > 0 or may_hold_ghosts(best)):
         promise = fit_within(search.problem, best, math.inf)
@@ -235,49 +202,3 @@ def _allow_for_steady_envelopes(search: Search, most: int) -> None:
         _grow(search, most)
     if not (is_doubtful and state.products > 0 and state.evidence > gaussian.evidence):
         assign(search.gaussian, best)
-
-
-@kernel
-def _doubt(problem: Problem, model: Sources) -> float:
-    """What the weakest source lacks of its price by Wald's test, which heeds the scatter in time.
-
-    Phase errors pass for an echo's cross term, but not for its own power.
-    """
-    least = problem.threshold
-    for k in range(model.state[0].count):
-        least = min(least, model.sources[k].strength)
-    return problem.threshold - least
-
-
-@kernel
-def _prune(search: Search) -> float:
-    """Drop echoes and sources that the evidence, or the scatter in time, does not bear out.
-
-    Return the evidence for the rest, over every size of error that a sound calibration can have.
-    """
-    problem, best, trial, state = search.problem, search.best, search.trial, search.best.state[0]
-    passed = 0.0
-    while True:
-        _refit(problem, best)
-        for k in range(state.echoes - 1, -1, -1):
-            if k < state.echoes and best.echoes[k].strength < problem.echo_threshold:
-                remove_echo(best, k)
-                _refit(problem, best)
-        evidence = state.evidence + infer_error_sizes(problem, best, search.errors)
-        set_error_bars(problem, best, search.errors.variances, search.sky)
-        weakest, least = -1, _CERTAIN * problem.threshold
-        for k in range(state.count):
-            if passed < best.sources[k].strength < least or not best.sources[k].strength > 0:
-                weakest, least = k, best.sources[k].strength
-        if weakest < 0 or (state.count == 1 and least > problem.threshold):
-            return evidence - _doubt(problem, best)
-        assign(best, trial)
-        remove_source(trial, weakest)
-        fit(problem, trial)
-        # The scatter in time may overrule a narrow lead. Two close sources each look weak in it.
-        doubt = max(problem.threshold - least, 0.0)
-        if trial.state[0].evidence + doubt > state.evidence or not least > 0:
-            assign(trial, best)
-            passed = 0.0
-        else:
-            passed = least * (1 + 0.01)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.compiler import kernel
-from ..numerics.lanes import aligned_zeros, padded
-from ..numerics.linear import accumulate, clear, clear_rows, dot, entry, power_of, set_entry
+from ..numerics.compiler import inline, kernel
+from ..numerics.lanes import LANES, aligned_zeros, load, padded, store, zero
+from ..numerics.linear import accumulate, clear, dot, entry, power_of, set_entry
 from .correlator import BLOCKS
 from .covariance import Covariance
 
@@ -133,14 +133,19 @@ def _invert(covariance: Covariance, loading: float, weights: Weights) -> bool:
     return True
 
 
-@kernel
+@inline
 def apply_matrix(matrix: np.ndarray, source: np.ndarray, i: int, out: np.ndarray, j: int) -> None:
     """out_j = matrix @ source_i"""
-    clear_rows(out, j, j + 1)
-    for m in range(len(matrix) // 2):
-        value = entry(source, i, m)
-        if value != 0:
-            accumulate(out, j, value, matrix, m)
+    for lane in range(0, out.shape[1], LANES):
+        real = imag = zero(out)
+        for m in range(len(matrix) // 2):
+            a, b = source[2 * i, m], source[2 * i + 1, m]
+            # Many of the vectors have one entry.
+            if a != 0 or b != 0:
+                u, v = load(matrix, 2 * m, lane), load(matrix, 2 * m + 1, lane)
+                real, imag = real + (a * u - b * v), imag + (a * v + b * u)
+        store(out, 2 * j, lane, real)
+        store(out, 2 * j + 1, lane, imag)
 
 
 @kernel
@@ -155,11 +160,18 @@ def add_outer(
 @kernel
 def whiten_matrix(weights: Weights, matrix: np.ndarray, out: np.ndarray) -> None:
     """out = L matrix L^H"""
-    half = weights.spare[0]
-    clear(out)
-    for n in range(len(matrix) // 2):
-        apply_matrix(weights.whitener, matrix, n, half, n)
-        add_outer(out, 1 + 0j, half, n, weights.whitener, n)
+    half, whitener, count = weights.spare[0], weights.whitener, len(matrix) // 2
+    for n in range(count):
+        apply_matrix(whitener, matrix, n, half, n)
+    for n in range(count):
+        for lane in range(0, out.shape[1], LANES):
+            real = imag = zero(out)
+            for k in range(n + 1):
+                a, b = whitener[2 * k, n], whitener[2 * k + 1, n]
+                u, v = load(half, 2 * k, lane), load(half, 2 * k + 1, lane)
+                real, imag = real + (a * u + b * v), imag + (a * v - b * u)
+            store(out, 2 * n, lane, real)
+            store(out, 2 * n + 1, lane, imag)
 
 
 @kernel

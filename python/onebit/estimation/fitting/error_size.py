@@ -1,49 +1,14 @@
-"""How large the errors in the antennas' gains are, given what a fit leaves of them.
-
-A slope of phase across the array looks like a direction, so its size can only be inferred from the
-other errors. Few antennas leave few of those, and the prior then matters: half of it lies at the
-tolerance, which bounds by √2 how far error bars can fall short for an array that is just as stated.
-"""
+"""How large the errors in the antennas' gains are, given what a fit leaves of them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ...aperture.error_prior import ErrorPrior
 from ...numerics.compiler import kernel
 from ...numerics.special import log
 from .hypothesis import Hypothesis
 from .nuisance import SLOPE, UNKNOWNS, Nuisance, absorbed
-
-_AT_TOLERANCE, _PERFECT = 0.5, 0.25
-# The rest falls off from the tolerance as this power of the variance, so the mean stays near it.
-_TAIL = 1.3
-# An array is more often worse than stated than better, by this factor.
-_OPTIMISM = 4.0
-# A calibration is stale if its phases err by this much, and by three times the tolerance.
-_STALE = math.radians(12.5) ** 2
-# The ladder doubles from here if the tolerance is less.
-_LEAST_RUNG, _HIGHEST_RUNG = math.radians(0.5), math.radians(60)
-
-
-class ErrorPrior(NamedTuple):
-    """A ladder of sizes."""
-
-    tolerance: float  # the variance that is to be expected
-    stale: float  # that of the phases, beyond which a calibration no longer holds
-    variances: np.ndarray
-    log_chances: np.ndarray
-
-
-def new_error_prior(calibration_error_deg: float) -> ErrorPrior:
-    tolerance = math.radians(calibration_error_deg)
-    middle = max(tolerance, _LEAST_RUNG)
-    octaves = np.arange(-2, math.floor(math.log2(_HIGHEST_RUNG / middle)) + 1)
-    octaves = octaves[(octaves != 0) | (middle > tolerance)]
-    tail = 4.0 ** (-_TAIL * abs(octaves)) * np.where(octaves > 0, _OPTIMISM, 1)
-    chances = np.r_[_PERFECT, _AT_TOLERANCE, tail / tail.sum() * (1 - _PERFECT - _AT_TOLERANCE)]
-    sizes = np.r_[0, tolerance, middle * 2.0**octaves]
-    return ErrorPrior(tolerance**2, max(_STALE, 9 * tolerance**2), sizes**2, np.log(chances))
 
 
 @kernel

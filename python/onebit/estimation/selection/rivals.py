@@ -18,7 +18,7 @@ from ...numerics.compiler import kernel
 from ...numerics.lanes import aligned_zeros, padded
 from ...numerics.linear import clear_rows, copy, entry, set_entry
 from ...numerics.special import chi_square_limit
-from ...result.clues import BROKEN, CLUE, FAULT_PRICE, KINDS, PHASES, SWAPPED
+from ...result.clues import ANY_PHASE, BROKEN, CLUE, FAULT_PRICE, KINDS, PHASES, SWAPPED
 from ..fitting.anchors import add_path_in, are_costs_comparable
 from ..fitting.error_size import infer_error_size
 from ..fitting.fit import fit, is_trusted, screen
@@ -54,8 +54,6 @@ from .suspects import (
 _ROUNDS_OF_SIZING = 3
 # Paths are put to a test only if each leaves this many degrees of freedom.
 _LEAST_FREEDOM = 2
-# A Gaussian of this variance is as dense as a phase that could be anything.
-_ANY_PHASE = 2 * math.pi
 # A rival with fewer paths still fits if its misfit is greater by less than so many deviations.
 _FITS_SIGMAS = 2.0
 # Receivers that lose their phases keep their amplitudes, to about half a dB.
@@ -172,7 +170,7 @@ def _fit_single_paths(
     )
     clear_rows(rival.antennas, ERROR, ERROR + 1)
     state.amplitude_variance = max(contest.criteria.errors.tolerance, 1e-12)
-    state.phase_variance = _ANY_PHASE if any_phases else state.amplitude_variance
+    state.phase_variance = ANY_PHASE if any_phases else state.amplitude_variance
     lead, slots = strongest_slot(contest, measured), reduction.terms[0].slots
     for turn in range(slots):
         slot = (lead + turn) % slots
@@ -217,7 +215,7 @@ def _suppose_drift(contest: Contest, rivals: Rivals, any_phases: bool, grows: bo
         if any_phases and amplitudes > max(prior.tolerance, _STEADY_AMPLITUDE):
             amplitudes = max(prior.tolerance, _STEADY_AMPLITUDE)
         phases, surprise = (
-            (_ANY_PHASE, surprise) if any_phases else (phases, surprise + phase_surprise)
+            (ANY_PHASE, surprise) if any_phases else (phases, surprise + phase_surprise)
         )
         is_settled = amplitudes == state.amplitude_variance and phases == state.phase_variance
         if is_settled and (turn > 0 or not any_phases):
