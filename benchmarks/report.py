@@ -13,7 +13,7 @@ import library
 import numba
 import numpy as np
 from effort import effort
-from faults import misleading
+from faults import beside_fm, misleading, misleading_without_pilots
 from finder import finder
 from finder_flowgraph import finder_throughput
 from gnuradio import gr
@@ -42,6 +42,8 @@ def main() -> None:
         "dropping": flowgraphs.dropping,
         "endurance": partial(flowgraphs.endurance, options.frames),
         "faults": misleading,
+        "finder_faults": misleading_without_pilots,
+        "finder_fm": beside_fm,
         "startup": startup,
         "effort": partial(effort, options.tart),
     }
