@@ -5,9 +5,10 @@ import numpy as np
 from ..numerics.compiler import LargeEntry
 from ..numerics.references import by_reference
 from ..result.clues import KINDS
+from ..result.estimate import OK
 from .diagnosis.channel import estimate_channel
-from .diagnosis.error_bars import allow_for_scatter
-from .diagnosis.verdict import set_status
+from .diagnosis.error_bars import allow_for_scatter, allow_for_unknown_gain
+from .diagnosis.verdict import are_signs_clear, direction_status, set_status
 from .report import Reports, fold_aliases, level_size, load_or_refuse, report
 from .selection.path_search import search_paths
 from .workspace import Workspace
@@ -44,6 +45,9 @@ def estimate_frames(
         set_status(
             manifold, contest.criteria, observation, best, residual, work.rivals.clues, summary
         )
+        if summary.status == OK and best.state[0].count > 0 and are_signs_clear(observation):
+            allow_for_unknown_gain(contest, best)
+            summary.status = direction_status(manifold, best)
 
         sharpness = best.state[0].sharpness
         level = level_size(

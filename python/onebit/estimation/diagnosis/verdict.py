@@ -127,8 +127,14 @@ def _is_frozen(manifold: Manifold, observation: Observation, hypothesis: Hypothe
     parameters = (
         hypothesis.state[0].count * (2 + manifold.freedom) + hypothesis.state[0].seen_errors
     )
-    is_clear = weight < _CLEAR_OF_NOISE * 2 * observation.samples.snapshots * facts.antennas
-    return facts.frozen_share >= 0.5 or (is_clear and weight < parameters)
+    return facts.frozen_share >= 0.5 or (are_signs_clear(observation) and weight < parameters)
+
+
+@inline
+def are_signs_clear(observation: Observation) -> bool:
+    facts, weight = observation.samples.facts[0], observation.reduction.terms[0].weight
+    most = 2 * observation.samples.snapshots * facts.antennas
+    return facts.kind == SIGNS and weight < _CLEAR_OF_NOISE * most
 
 
 @kernel

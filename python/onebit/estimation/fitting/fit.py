@@ -198,6 +198,8 @@ def _set_ridges(
     if facts.kind != SIGNS:
         # Clipped cells are signs of a larger unit.
         ridge = ridge / (facts.outermost + 0.5) ** 2 if facts.kind == CELLS else 0.0
+    elif state.is_unbounded:
+        state.channel_ridge = 0.0
     else:
         # Where few samples lie near a threshold, larger gains with smaller errors fit as well.
         # Integrating the errors out would charge the gains' logarithm once for each.

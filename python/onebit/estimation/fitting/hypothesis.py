@@ -54,6 +54,7 @@ _STATE = np.dtype(
         ("untrusted", "i8"),  # how many antennas are supposed to be broken
         ("worst", "i8"),  # the first that was, or -1
         ("is_rival", "?"),  # its search stays on the reduction, and never returns to the samples
+        ("is_unbounded", "?"),  # the channel has no prior, so its size may grow as the signs allow
         ("energy", "f8"),  # of the paths' channel
         ("channel_ridge", "f8"),  # the precision of that channel's prior
         ("cost", "f8"),  # -log of the likelihood, and of the priors of all but the paths
@@ -103,7 +104,7 @@ def start_empty(hypothesis: Hypothesis, sharpness: float) -> None:
     state, antennas = hypothesis.state[0], hypothesis.antennas
     state.count, state.sharpness, state.swapped, state.untrusted = 0, sharpness, -1, 0
     state.amplitude_variance = state.phase_variance = state.bias_variance = 0.0
-    state.swapped_with = -1
+    state.swapped_with, state.is_unbounded = -1, False
     state.worst, state.is_rival, state.volume, state.surprise = -1, False, 0.0, 0.0
     state.board, state.board_phase, state.seen_errors, state.channel_ridge = 0, 0.0, 0.0, 0.0
     clear(antennas)
