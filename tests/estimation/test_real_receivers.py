@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.onebit import Array, Estimator, Quantizer, Receiver, zadoff_chu
 from scipy.signal import lfilter
+from support.faults import arriving, bars_off, with_noise
 from support.signals import line_frame, line_wave, noise, qpsk, rms
 
 TWO = [(0, 20, 1.3), (1, -35, 1.3)]
@@ -200,3 +201,24 @@ def test_noiseless_signs_are_flagged_and_their_gain_is_bounded():
     assert found.status == "frozen_signs"
     assert sorted(found.azimuth_deg) == pytest.approx([-35, 20], abs=1)
     assert abs(found.gain).max() < 300
+
+
+@pytest.mark.parametrize("snr_db", [20, 30])
+def test_bars_are_honest_where_qpsk_signs_are_clear_of_the_noise(snr_db):
+    rng, array = np.random.default_rng(8), Array.uca(5, 0.35)
+    pilot, azimuths = qpsk(rng, 1, 2048), rng.uniform(-180, 180, 200)
+    frames = [with_noise(rng, arriving(rng, array, pilot[0], [(a, snr_db)], 3)) for a in azimuths]
+    found = Estimator(array, pilot, elevation_deg=0).estimate_many(frames)
+    off = [bars_off(e, a) for e, a in zip(found, azimuths, strict=True) if e.status == "ok"]
+    assert {e.status for e in found} <= {"ok", "frozen_signs"} and len(off) >= 20
+    assert np.sqrt(np.mean(np.square(off))) < 1.4
+
+
+def test_phase_errors_that_happen_to_form_a_slope_stay_within_the_bars():
+    """Four antennas with errors of the stated size look perfect now and then."""
+    rng, array = np.random.default_rng(9), Array.ula(4)
+    pilot, errors = qpsk(rng, 1, 16384), np.exp(1j * np.radians([-2, -2 / 3, 2 / 3, 2]))
+    found = Estimator(array, pilot).estimate(
+        with_noise(rng, arriving(rng, array, pilot[0], [(10, 0)]) * errors)
+    )
+    assert found.status == "ok" and bars_off(found, 10) < 3

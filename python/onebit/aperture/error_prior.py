@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.compiler import inline
+
 _AT_TOLERANCE, _PERFECT = 0.5, 0.25
 # The rest falls off from the tolerance as this power of the variance, so the mean stays near it.
 _TAIL = 1.3
@@ -39,3 +41,12 @@ def new_error_prior(calibration_error_deg: float) -> ErrorPrior:
     chances = np.r_[_PERFECT, _AT_TOLERANCE, tail / tail.sum() * (1 - _PERFECT - _AT_TOLERANCE)]
     sizes = np.r_[0, tolerance, middle * 2.0**octaves]
     return ErrorPrior(tolerance**2, max(_STALE, 9 * tolerance**2), sizes**2, np.log(chances))
+
+
+@inline
+def least_variance(prior: ErrorPrior, checks: float) -> float:
+    """Of the phases, where a fit leaves this many of their errors to be seen.
+
+    A few can all be small by chance, beside a slope of the stated size. Each may only halve it.
+    """
+    return prior.tolerance * 0.5 ** max(checks, 0.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aperture.error_prior import ErrorPrior
+from ..aperture.error_prior import ErrorPrior, least_variance
 from ..numerics.compiler import kernel
 from ..numerics.linear import cholesky, solve
 from .equations import prior_variance
@@ -50,6 +50,10 @@ def infer_error_sizes(problem: Problem, model: Sources, errors: Errors) -> float
         if state.count > 0 and 0 < state.phase_variance < 1:
             _marginalise(problem, model, row, errors)
             gain += _climb_ladder(row, errors)
+    checks = -1 - problem.manifold.freedom
+    for is_live in problem.covariance.live:
+        checks += is_live
+    errors.variances[PHASE] = max(errors.variances[PHASE], least_variance(errors.prior, checks))
     return gain
 
 

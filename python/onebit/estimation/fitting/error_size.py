@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...aperture.error_prior import ErrorPrior
+from ...aperture.error_prior import ErrorPrior, least_variance
 from ...numerics.compiler import kernel
 from ...numerics.special import log
-from .hypothesis import Hypothesis
+from .hypothesis import PHASE, Hypothesis
 from .nuisance import SLOPE, UNKNOWNS, Nuisance, absorbed
 
 
@@ -19,9 +19,9 @@ def infer_error_size(
     the likeliest value that is not under the tolerance, and -log of that one's prior odds."""
     curvature = nuisance.table[UNKNOWNS * unknown + unknown]
     slope, error = nuisance.table[UNKNOWNS * SLOPE + unknown], hypothesis.antennas[unknown]
-    sharpest = 0.0
+    sharpest = seen_antennas = 0.0
     for m in range(curvature.size):
-        sharpest = max(sharpest, curvature[m])
+        sharpest, seen_antennas = max(sharpest, curvature[m]), seen_antennas + (curvature[m] > 0)
     # Each further path on a pilot takes up as many errors again.
     taken = absorbed(unknown, freedom) + _further_paths(hypothesis) * (2 + freedom) / 2
 
@@ -42,7 +42,8 @@ def infer_error_size(
         if variance >= prior.tolerance and belief > best:
             best, likeliest = belief, rung
     odds = prior.log_chances[1] - prior.log_chances[likeliest]
-    return mean / total, prior.variances[likeliest], odds
+    least = least_variance(prior, seen_antennas - taken) * (unknown == PHASE)
+    return max(mean / total, least), prior.variances[likeliest], odds
 
 
 @kernel

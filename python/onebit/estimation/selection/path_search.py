@@ -29,8 +29,9 @@ from .residual import analyse_residual
 from .rivals import Rivals, find_best_explanation, forget_clues
 from .suspects import is_in_doubt
 
-# A very long frame is first fitted on about this many of its blocks, which saves half its passes.
-_COARSE_BLOCKS = 16
+# A very long frame is first fitted on about this many of its blocks, and then on so many times
+# more, which saves half its passes.
+_COARSE_BLOCKS, _FINER = 16, 4
 # With fewer telling samples at an antenna, its error is one more part of their noise.
 _LEAST_TELLING = 4
 _NOISE_ROUNDS = 3
@@ -98,10 +99,10 @@ def _guess_from_matched_filter(contest: Contest, noise_variance: float, guess: H
         # So long a frame shows the errors, and a fit without them would need passes of its own.
         state.amplitude_variance = state.phase_variance = tolerance
     terms, stride = observation.reduction.terms[0], len(observation.samples.level) // _COARSE_BLOCKS
-    if stride > 2:
+    while stride > 2:
         terms.stride = stride
         fit(contest.manifold, observation, contest.solver, guess)
-        terms.stride, terms.is_complete = 1, False
+        terms.stride, terms.is_complete, stride = 1, False, stride // _FINER
     refit(contest, guess)
     energy = 0.0
     for p in range(observation.pilots.size):
