@@ -1,5 +1,6 @@
 """Evidence of the receivers' faults, pooled over frames: a fault stays while paths move."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ _FADING = 0.9
 _MOST_ANTENNAS = 32
 # A fault must lie this many deviations from what is still sound; and paths this near are the same.
 _SIGMAS = 3.0
+# An antenna is blamed once it has lost this share of its amplitude.
+_LEAST_GAIN_ERROR = 0.5
 
 
 class FaultPool:
@@ -104,6 +107,7 @@ class _SteadyErrors:
 
     def __init__(self) -> None:
         self._sums: np.ndarray | None = None
+        self._errors = np.zeros((2, 0))  # of amplitude and phase, as the sums give them
         self._was_refuted = False
 
     def add(self, estimate: Estimate, clues: Clues) -> _Fault | None:
@@ -114,45 +118,48 @@ class _SteadyErrors:
             # Echoes take up the errors, so this frame only lets what is known of them fade.
             if self._sums is None:
                 return None
-            self._sums *= _FADING
+            self._hold(self._sums * _FADING)
             return self._fault(self._sums, clues.stale_variance)
         # One frame may have been fitted on another lobe, so it takes two to start afresh.
-        is_refuted = self._sums is None or self._is_refuted_by(terms, self._sums)
+        is_refuted = self._sums is None or self._is_refuted_by(terms)
         if self._sums is None or (is_refuted and self._was_refuted):
-            self._sums, self._was_refuted = terms.copy(), False
+            self._hold(terms)
+            self._was_refuted = False
             return None
         self._was_refuted = is_refuted
         if not is_refuted:
-            self._sums += terms - self._sums / _MEMORY
+            self._hold(self._sums + (terms - self._sums / _MEMORY))
         return self._fault(self._sums, clues.stale_variance)
 
-    @staticmethod
-    def _is_refuted_by(terms: np.ndarray, sums: np.ndarray) -> bool:
-        errors = sums[:2] / (sums[2:] + 1)
-        return bool(np.sum(errors * (terms[:2] - errors * terms[2:] / 2)) < -FAULT_PRICE)
+    def _hold(self, sums: np.ndarray) -> None:
+        self._sums, self._errors = sums, sums[:2] / (sums[2:] + 1.0)
 
-    @staticmethod
-    def _fault(sums: np.ndarray, stale_variance: float) -> _Fault | None:
+    def _is_refuted_by(self, terms: np.ndarray) -> bool:
+        errors = self._errors.ravel()
+        slopes, curvatures = terms[:2].ravel(), terms[2:].ravel()
+        return bool(errors.dot(slopes) - errors.dot(errors * curvatures) / 2 < -FAULT_PRICE)
+
+    def _fault(self, sums: np.ndarray, stale_variance: float) -> _Fault | None:
+        # Sound receivers end here: their errors would be no fault even if they were certain.
+        gains, phases = self._errors.tolist()
+        stale_power = stale_variance * max(len(phases) - 2, 1)
+        if max(map(abs, gains)) < _LEAST_GAIN_ERROR and math.hypot(*phases) ** 2 < stale_power:
+            return None
         # Only the part of an error that is beyond doubt counts.
-        deviations = (sums[2:] + 1) ** -0.5
-        errors = sums[:2] * deviations**2
+        errors, deviations = self._errors, (sums[2:] + 1) ** -0.5
         amplitudes = np.maximum(abs(errors[0]) - _SIGMAS * deviations[0], 0)
         worst = int(amplitudes.argmax())
         if (
-            amplitudes[worst] > 0.5
+            amplitudes[worst] > _LEAST_GAIN_ERROR
             and sums[0, worst] < 0
             and np.sum(amplitudes > amplitudes[worst] / 2) == 1
         ):
             left = 1 + errors[0, worst]
             return "inverted" if left < -0.5 else "dead" if left < 0.25 else "gain", worst, -1
         # A path's gain and direction take up two antennas' phases. An echo ripples amplitudes too.
-        phases = errors[1]
         doubt = (_SIGMAS + len(phases) ** 0.5 / 2) * deviations[1].mean()
-        phase_power = max(np.linalg.norm(phases) - doubt, 0) ** 2
-        if (
-            phase_power > stale_variance * max(len(phases) - 2, 1)
-            and phase_power > 2 * amplitudes @ amplitudes
-        ):
+        phase_power = max(math.hypot(*phases) - doubt, 0) ** 2
+        if phase_power > stale_power and phase_power > 2 * amplitudes @ amplitudes:
             return "phases", -1, -1
         return None
 
