@@ -12,11 +12,9 @@ from ..estimation.estimator import Estimator
 from ..estimation.observation.delay_grid import DelayGrid
 from ..estimation.observation.pilot_table import tabulate_pilots
 from ..model.delays import default_max_delay, nearest_alias
-from ..result.estimate import ALL_ZERO, CONSTANT, NAN, NO_LOCK, NO_SIGNAL_DB, STATUSES, Estimate
+from ..result.estimate import NAN, NO_LOCK, STATUSES, Estimate
 from ..sync.frames import Frame, Lock
 from ..sync.matching import Matcher
-
-_BAD_FRAMES = [STATUSES[code] for code in (NAN, ALL_ZERO, CONSTANT)]
 
 
 class LockedEstimator:
@@ -38,17 +36,27 @@ class LockedEstimator:
     def estimate(self, frame: Frame) -> tuple[int, Estimate]:
         """The frame's offset, which for a burst is that of its earliest path, and its Estimate."""
         samples = self.estimator._as_frame(frame.samples)[None]
-        power, locks = np.array([frame.power or 0.0]), frame.locks or [Lock(0, 0.0, 0.0)]
+        power, locks = np.array([frame.power or 0.0]), frame.locks
+        if not locks:
+            return frame.offset, self._without_lock(samples, power)
         if self._grid:
             (found,) = self._engine.run(samples, power, self._grid.around(locks))
         else:
             found = self._take_as_proposed(samples, power, locks)
-        if not frame.locks:
-            return frame.offset, _without_paths(found)
         (found,) = self.estimator._name_faults([found], samples)
         shift = round(found.delay.min()) if self._is_burst and found.num_paths else 0
         shift = max(shift, -frame.offset)
         return frame.offset + shift, _counted_from(found, shift) if shift else found
+
+    def _without_lock(self, samples: np.ndarray, power: np.ndarray) -> Estimate:
+        """No search is run: it could spend seconds building a carrier out of delayed pilots."""
+        # Given a power that is not finite, the kernel only vets the samples.
+        (found,) = self.estimator._engine.run(samples, np.where(power > 0, np.inf, np.nan))
+        used = samples[..., self.estimator.array.gains != 0]
+        is_sound = (
+            found.status == STATUSES[NAN] and np.isfinite(power[0]) and np.isfinite(used).all()
+        )
+        return replace(found, status=STATUSES[NO_LOCK]) if is_sound else found
 
     def _take_as_proposed(
         self, samples: np.ndarray, power: np.ndarray, locks: list[Lock]
@@ -66,21 +74,6 @@ class LockedEstimator:
             carrier_offset=carrier[rows],
             channel=channel,
         )
-
-
-def _without_paths(found: Estimate) -> Estimate:
-    paths = {key: value[:0] for key, value in vars(found).items() if getattr(value, "ndim", 0) == 1}
-    status = found.status if found.status in _BAD_FRAMES else STATUSES[NO_LOCK]
-    return replace(
-        found,
-        **paths,
-        channel=0 * found.channel,
-        snr_db=NO_SIGNAL_DB,
-        fit=0.0,
-        status=status,
-        fault="none",
-        bad_antenna=-1,
-    )
 
 
 def _counted_from(found: Estimate, shift: int) -> Estimate:
