@@ -29,6 +29,7 @@ from ..model.pilots import as_pilots
 from ..model.quantizer import ONE_BIT, Quantizer, as_quantizer
 from ..result.estimate import Estimate
 from .diagnosis.broken_antenna import name_fault
+from .diagnosis.products import ProductCheck
 from .engine import Engine
 from .observation.delay_grid import DelayGrid
 from .observation.pilot_table import PilotTable, tabulate_pilots
@@ -112,6 +113,7 @@ class Estimator:
         self._converter = Converter(
             quantizer.bits or 0, quantizer.step, noise_variance or 0.0, array.gains != 0
         )
+        self._products = ProductCheck(self._array, self._pilots, self._quantizer.bits)
         self._compile: Callable[..., Callable[..., None]] = (
             partial(PaperMethod, self._geometry, doa)
             if method == "paper"
@@ -227,7 +229,8 @@ class Estimator:
         return complex_samples("frame", frame)
 
     def _run(self, frames: np.ndarray, powers: np.ndarray) -> list[Estimate]:
-        return self._name_faults(self._engine.run(frames, powers), frames)
+        estimates = self._name_faults(self._engine.run(frames, powers), frames)
+        return [self._products.revise(found, frames, k) for k, found in enumerate(estimates)]
 
     def _name_faults(self, estimates: list[Estimate], frames: np.ndarray) -> list[Estimate]:
         for index, estimate in enumerate(estimates):

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimation.diagnosis.products import ProductCheck
 from ..estimation.estimator import Estimator
 from ..estimation.observation.delay_grid import DelayGrid
 from ..estimation.observation.pilot_table import tabulate_pilots
@@ -24,6 +25,13 @@ class LockedEstimator:
         self, estimator: Estimator, matcher: Matcher, is_burst: bool, has_carrier: bool
     ) -> None:
         self.estimator, self._matcher, self._is_burst = estimator, matcher, is_burst
+        self._products = ProductCheck(
+            estimator.array,
+            estimator.pilots,
+            estimator.quantizer.bits,
+            matcher.max_carrier,
+            not is_burst,
+        )
         self._grid = None
         if estimator._options["method"] == "refined":
             after = estimator._options["max_delay"]
@@ -44,6 +52,7 @@ class LockedEstimator:
         else:
             found = self._take_as_proposed(samples, power, locks)
         (found,) = self.estimator._name_faults([found], samples)
+        found = self._products.revise(found, samples, 0)
         shift = round(found.delay.min()) if self._is_burst and found.num_paths else 0
         shift = max(shift, -frame.offset)
         return frame.offset + shift, _counted_from(found, shift) if shift else found
