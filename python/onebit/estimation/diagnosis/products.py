@@ -80,7 +80,8 @@ class ProductCheck:
         scores, phasor = scores_beside(signs, steady)
         size = self._length * (_PADDING if _PADDING * self._length <= _MOST_CELLS else 1)
         spectrum = abs(fft.fft(phasor, size)) / self._length
-        if seems_to_fade and spectrum.max() < _LIKE_A_TONE:
+        is_tone = spectrum.max() > _LIKE_A_TONE
+        if seems_to_fade and not is_tone:
             return False
 
         waves = self._array.steering(estimate.azimuth_deg, estimate.elevation_deg)[:, self._used]
@@ -92,7 +93,8 @@ class ProductCheck:
         ]
         channel = estimate.gain * (waves @ steady.conj())
         if _likeness(phasor, channel @ waveforms) > _SAME_WAVE:
-            return False  # the strong signal is the pilot itself
+            # The strong signal is the pilot itself, unless many paths have built a tone.
+            return bool(is_tone) and len(waves) > _FEW_PATHS
         terms = scores @ waves.conj().T * np.transpose(waveforms).conj()
         evidence = _evidence(terms)
         if evidence.min() < _LEAST_EVIDENCE:
