@@ -37,4 +37,6 @@ def is_captured(frames: np.ndarray, index: int, used: np.ndarray, snr_db: float)
         spread = (2 - abs(first_sum / count) ** 2) * (2 - abs(second_sum / count) ** 2)
         covariance = product / count - first_sum * second_sum / count**2
         coherence += abs(covariance) / math.sqrt(max(spread, _LEAST_SPREAD))
+        if coherence < least / 2:
+            return False  # most frames end at the first pair
     return coherence > least * pairs
