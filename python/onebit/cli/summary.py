@@ -22,7 +22,7 @@ REMEDIES = {
     "poor_fit": "plane waves do not explain the frames; check --array and the channels' order, "
     "and calibrate",
     "ambiguous": "another direction fits as well; space the antennas half a wavelength or less "
-    "apart, or fix --elevation",
+    "apart, or fix --elevation; beside a strong carrier, filter it out or use more bits",
     "endfire": "a path is near the line's axis; turn the array to face it",
     "unresolved": "two paths are too close to separate; use a wider array or longer pilots",
 }
