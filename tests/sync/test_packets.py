@@ -91,6 +91,17 @@ def test_a_preamble_that_repeats_gives_one_frame(has_short_field, echoes, db, bi
     assert [frame.offset for frame in frames] == pytest.approx(STARTS, abs=1)
 
 
+def test_training_that_comes_again_among_data_is_seldom_a_packet():
+    rng, extra = np.random.default_rng(6), 0
+    for _ in range(60):
+        long = ofdm(rng)
+        preamble = np.r_[long[32:], long, long]
+        packet = np.r_[preamble, ofdm(rng), ofdm(rng), long, ofdm(rng), ofdm(rng)]
+        samples = stream(rng, [(packet, 0, 25, 8)], antennas=4)
+        extra += len(frames_of(samples, preamble[None])) - len(STARTS)
+    assert extra == 0
+
+
 def test_preambles_that_repeat_may_still_follow_each_other():
     rng = np.random.default_rng(5)
     preamble = np.tile(ofdm(rng), 3)[32:]

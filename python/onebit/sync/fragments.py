@@ -10,6 +10,8 @@ from ..numerics.compiler import entry
 # has under a third of the amplitude of the rest: at one bit, a signal 12 dB stronger would do that.
 _PIECES, _LEAST_GAP, _GAP_AMPLITUDE = 16, 1 / 4, 1 / 3
 _FALSE_GAP = 1e-3  # per whole pilot, however weak
+# The log-odds for a fragment where one is expected: its packet's data match the rest by chance.
+_EXPECTED_ODDS = 2.0
 
 
 def is_fragment(
@@ -17,12 +19,12 @@ def is_fragment(
 ) -> bool:
     """Whether a fitted template has a gap. The channel and what the fit leaves are whitened.
 
-    Where a fragment `is_expected`, the likelier of the two wins. Elsewhere a gap must be sure.
+    Where a fragment `is_expected`, the whole must clearly lead. Elsewhere a gap must be sure.
     """
     beam = rest.dot(channel.conj() / (np.vdot(channel, channel).real + 1e-300))
     amplitude = 1.0 if is_expected else _GAP_AMPLITUDE
     gain = _gain_of_a_gap(template, beam, amplitude, np.zeros((2, _PIECES + 1), complex))
-    return bool(gain > (0 if is_expected else math.log(_PIECES**2 / 2 / _FALSE_GAP)))
+    return bool(gain > (-_EXPECTED_ODDS if is_expected else math.log(_PIECES**2 / 2 / _FALSE_GAP)))
 
 
 @entry
@@ -40,7 +42,7 @@ def _gain_of_a_gap(
         noise += (rest[n] * rest[n].conjugate()).real
         piece = -(-(n + 1) * _PIECES // length)
         sums[0, piece], sums[1, piece] = energy, correlation
-    best = 0.0
+    best = -1.0
     for first in range(_PIECES):
         for end in range(first + 1, _PIECES + 1):
             share, inside = (sums[0, end] - sums[0, first]).real, sums[1, end] - sums[1, first]
