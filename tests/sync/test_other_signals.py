@@ -1,8 +1,10 @@
 """Synchronisation beside other people's signals."""
 
+import warnings
+
 import numpy as np
 import pytest
-from gnuradio.onebit import Quantizer
+from gnuradio.onebit import Array, Estimator, Quantizer, Receiver, load_pilots
 from gnuradio.onebit.sync.burst import BurstFramer
 from gnuradio.onebit.sync.front_end import FrontEnd
 from gnuradio.onebit.sync.matching import Matcher
@@ -161,3 +163,18 @@ def test_a_narrow_or_short_pilot_is_not_whitened_away(pilot, bits):
 def test_a_much_oversampled_burst_is_found_once():
     pilots, samples = scene(9, "mixed", 25, 8, 10, "burst")
     assert len(search(pilots, samples, "burst", None)) == PERIODS // SPACING
+
+
+def test_a_carrier_that_delayed_pilots_can_build_ends_the_search_early():
+    """It lies near a subcarrier, so a row of echoes from its direction would fit it."""
+    rng, array = np.random.default_rng(0), Array.ula(8)
+    pilots = load_pilots("wifi:20", sample_rate=40e6)
+    sent = np.roll(np.tile(pilots[0], 3), 37)
+    carrier = np.exp(2j * np.pi * 0.18665 * np.arange(len(sent)))
+    clean = np.outer(sent, array.steering(15)) + 10**0.5 * np.outer(carrier, array.steering(-28))
+    receiver = Receiver(Estimator(array, pilots), "periodic")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = [r.estimate for r in receiver.push(clean + noise(rng, *clean.shape))]
+    assert len(found) == 3 and "too_many_paths" in [estimate.status for estimate in found]
+    assert all(e.status != "ok" or abs(e.azimuth_deg - 15).max() < 3 for e in found)

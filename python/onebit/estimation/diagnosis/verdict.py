@@ -57,7 +57,7 @@ def set_status(
     explained = unexplained = 0.0
     is_stale = state.phase_variance > criteria.errors.stale or state.surprise >= FAULT_PRICE
     is_fading = state.amplitude_variance > _UNEVEN
-    is_poor, is_crowded = is_stale or is_fading, False
+    is_poor, is_crowded = is_stale or is_fading, observation.reduction.terms[0].is_given_up
     for p in range(observation.pilots.size):
         column = residual.columns[p]
         explained, unexplained = (

@@ -53,6 +53,7 @@ _TERMS = np.dtype(
         ("stretch_slope", "f8"),
         ("stretch_curvature", "f8"),
         ("passes", "i8"),  # over the samples, in this frame
+        ("is_given_up", "?"),  # whether the search took too many of those, with paths still to try
         ("steps", "i8"),  # of Gauss and Newton, in this frame
     ],
     align=True,
@@ -97,7 +98,7 @@ def begin(pilots: PilotTable, samples: Samples, learns_noise: bool, reduction: R
     """Start a frame without a pass, taking its levels for Gaussian noise. No slot is open yet."""
     facts, terms = samples.facts[0], reduction.terms[0]
     terms.slots, terms.bias_slot, terms.dispersion = 0, -1, 1.0
-    terms.passes, terms.steps, terms.stride = 0, 0, 1
+    terms.passes, terms.steps, terms.stride, terms.is_given_up = 0, 0, 1, False
     terms.is_complete, terms.has_pilot_gradient = False, True
     terms.stretches, terms.is_quadratic = learns_noise and facts.kind != SIGNS, facts.kind == EXACT
     if pilots.timing.fitted > 0:

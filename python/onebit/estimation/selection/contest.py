@@ -16,6 +16,8 @@ from .residual import Residual, analyse_residual
 # However far a trial lies from the point of expansion, the reduction's curvature there is taken to
 # be right within this share.
 _WORST_ERROR = 0.5
+# Real paths take about six passes each. Delayed pilots that build up a carrier take far more.
+_FREE_PASSES, _PASSES_PER_PATH = 160, 10
 
 
 class Contest(NamedTuple):
@@ -43,6 +45,15 @@ def refit_in_place(contest: Contest, hypothesis: Hypothesis) -> None:
     manifold, observation, solver = contest.manifold, contest.observation, contest.solver
     fit(manifold, observation, solver, hypothesis)
     analyse_residual(manifold, contest.criteria, observation, solver, hypothesis, contest.residual)
+
+
+@kernel
+def gives_up(contest: Contest, hypothesis: Hypothesis) -> bool:
+    """Before a trial: whether the frame has had all the passes that it may. Rivals take none."""
+    terms, state = contest.observation.reduction.terms[0], hypothesis.state[0]
+    if terms.passes > _FREE_PASSES + _PASSES_PER_PATH * state.count and not state.is_rival:
+        terms.is_given_up = True
+    return terms.is_given_up
 
 
 @kernel

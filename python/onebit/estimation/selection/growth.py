@@ -20,7 +20,7 @@ from ..fitting.hypothesis import (
     mark_untried,
 )
 from ..observation.reduction import open_slot
-from .contest import Contest, challenge, refit, small_sample_factor
+from .contest import Contest, challenge, gives_up, refit, small_sample_factor
 from .residual import find_peaks
 
 # Shares of a path's price that a score must reach before a fit is spent on it. A score test falls
@@ -58,6 +58,8 @@ def grow(contest: Contest, hypothesis: Hypothesis) -> bool:
             grew = True
         pilot, path = best_column(contest, hypothesis), _best_split(contest, hypothesis)
         if (pilot < 0 and path < 0) or state.count == len(hypothesis.paths):
+            break
+        if gives_up(contest, hypothesis):
             break
         if tolerance > 0 and state.count > 0 and not has_errors(state):
             # No path is added that tolerable errors in the antennas' gains could have made.

@@ -54,7 +54,8 @@ def search_paths(
     _guess_from_matched_filter(contest, noise_variance, best)
     _find_paths(contest, best)
     forget_clues(rivals)
-    if best.state[0].count > 0 and is_in_doubt(contest):
+    is_given_up = contest.observation.reduction.terms[0].is_given_up
+    if best.state[0].count > 0 and not is_given_up and is_in_doubt(contest):
         if find_best_explanation(contest, best, rivals):
             _adopt(contest, rivals.best, best)
         refit(contest, best)

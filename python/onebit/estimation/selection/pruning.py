@@ -17,7 +17,7 @@ from ..fitting.hypothesis import (
     remove_paths_on,
 )
 from ..fitting.prediction import foreign_waves
-from .contest import Contest, challenge, conclude, lead_of_trial, small_sample_factor
+from .contest import Contest, challenge, conclude, gives_up, lead_of_trial, small_sample_factor
 from .criteria import path_price
 
 # A path whose Wald test passes its price by this factor needs no trial. The test is nearly exact
@@ -60,7 +60,7 @@ def prune(contest: Contest, hypothesis: Hypothesis) -> None:
             )
             if not (path.tried or is_fixed or standing > least):
                 weakest, least, surcharge = k, standing, price * (factor - 1)
-        if weakest < 0:
+        if weakest < 0 or gives_up(contest, hypothesis):
             return
         hypothesis.paths[weakest].tried = True
         assign(hypothesis, contest.trial)
