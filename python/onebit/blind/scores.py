@@ -26,6 +26,8 @@ from .sources import Sources
 from .weights import add_outer, apply_matrix
 
 _ECHOING = 4
+# The share of a price that a score must reach before a fit is spent on it.
+WORTH_A_FIT = 0.4
 # Half the width of a lobe, in radians of RMS phase.
 LOBE = 0.8
 

@@ -12,7 +12,7 @@ from ..numerics.references import by_reference
 from .fit import Problem, fit, fit_within
 from .intermodulation import drop_harmonics, may_hold_ghosts
 from .pruning import prune, refit, relist_products
-from .scores import best_echo, best_source, best_split, next_direction
+from .scores import WORTH_A_FIT, best_echo, best_source, best_split, next_direction
 from .sources import (
     AMPLITUDE,
     PHASE,
@@ -29,9 +29,7 @@ from .summary import Summary, describe
 from .weights import even_loading, set_weights
 from .workspace import Search
 
-# The share of a price that a score must reach before a fit is spent on it.
-_WORTH_A_FIT = 0.4
-# In a thorough search this share is enough, and so many more of the grid's peaks are fitted.
+# In a thorough search this share of a price is worth a fit, and so many more peaks get one.
 _WORTH_A_LOOK, _MORE_PEAKS = 0.15, 2
 # Sources that are still missing count as misfit, so growth goes on past this many setbacks.
 _PATIENCE = 3
@@ -148,7 +146,7 @@ def _take_best_move(search: Search, most: int) -> bool:
         room * split / problem.threshold,
         plain * joined / problem.echo_threshold,
     )
-    least, evidence, is_in_hand = max(_WORTH_A_FIT, max(scores) / 2), -math.inf, False
+    least, evidence, is_in_hand = max(WORTH_A_FIT, max(scores) / 2), -math.inf, False
     # A source's own products, or others on a sparse array, can outshine it on the grid.
     is_thorough = (state.allows_products or not state.allows_echoes) and scores[0] > _WORTH_A_LOOK
     assign(current, search.before)

@@ -33,9 +33,8 @@ def further_starts(work: Search) -> Iterator[int]:
     if capacity < 2:
         return
     matrix = as_matrix(work.problem.covariance.matrix)[np.ix_(live, live)]
-    waves, loadings = grid_waves(work.sky)[live], _one_factor(matrix)
-    if loadings is None:
-        powers, directions = _independent_sources(matrix, waves, work.sky.grid)
+    if (loadings := _one_factor(matrix)) is None:
+        powers, directions = _independent_sources(matrix, grid_waves(work.sky)[live], work.sky.grid)
         if work.problem.manifold.freedom < work.problem.manifold.rank:
             directions *= work.problem.manifold.radius / np.linalg.norm(directions, axis=1)[:, None]
         _place(work.best, powers[:capacity], directions[:capacity], max(1 - powers.sum(), 0))

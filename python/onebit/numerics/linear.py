@@ -125,14 +125,20 @@ def cholesky(matrix: np.ndarray, size: int) -> None:
                 row[i] = math.sqrt(max(value, 0.0) + 1e-11 * abs(row[i]) + 1e-60)
 
 
-@kernel
-def solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """Replace `vector` with the solution of `factor @ factor.T @ x = vector`."""
+@inline
+def solve_lower(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
+    """Replace `vector` with the solution of `factor @ x = vector`."""
     for i in range(size):
         row, value = factor[i], vector[i]
         for k in range(i):
             value -= row[k] * vector[k]
         vector[i] = value / row[i]
+
+
+@kernel
+def solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
+    """Replace `vector` with the solution of `factor @ factor.T @ x = vector`."""
+    solve_lower(factor, size, vector)
     for i in range(size - 1, -1, -1):
         row, value = factor[i], vector[i] / factor[i, i]
         vector[i] = value

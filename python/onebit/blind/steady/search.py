@@ -9,7 +9,7 @@ from ...numerics.compiler import kernel
 from ...numerics.linear import multiply, put, solve
 from ..equations import steer_sources
 from ..fit import Problem, fit
-from ..scores import LOBE, Sky, highest, next_direction
+from ..scores import LOBE, WORTH_A_FIT, Sky, highest, next_direction
 from ..sources import SCALE, Sources, add_source, assign, strongest_source
 from ..workspace import Search
 from .equations import AS_GAUSSIAN, add_change
@@ -18,8 +18,6 @@ from .signs import product, weigh_signs, whiten
 
 # The noise to begin with, over the strong source's power. Weights for less would be too sharp.
 _FIRST_NOISE = 0.05
-# The share of a price that a score must reach before a fit is spent on it.
-_WORTH_A_FIT = 0.4
 # Few pairs of antennas show a weak source, so its sidelobes are high. So many are fitted.
 _MOST_PEAKS = 6
 _MOST_SOURCES = 4
@@ -86,7 +84,7 @@ def _add_weak_source(search: Search) -> bool:
     assign(best, search.before)
     before, is_added, second = search.before.state[0], False, -math.inf
     direction, score = highest(sky)
-    for _ in range(_MOST_PEAKS if score * abs(score) / 2 > _WORTH_A_FIT * problem.threshold else 0):
+    for _ in range(_MOST_PEAKS if score * abs(score) / 2 > WORTH_A_FIT * problem.threshold else 0):
         assign(search.before, trial)
         # It was taken for noise so far.
         add_source(trial, before.noise / 4, direction)

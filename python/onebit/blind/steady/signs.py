@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.compiler import inline, kernel
-from ...numerics.linear import cholesky, entry
+from ...numerics.linear import cholesky, entry, solve_lower
 from ..correlator import BLOCKS
 from ..covariance import Covariance
 from .law import SLOPES
@@ -136,12 +136,7 @@ def _entry_between(stream: int, other: int) -> tuple[int, int]:
 
 @kernel
 def whiten(signs: Signs, vector: np.ndarray) -> None:
-    factor = signs.factor
-    for i in range(len(vector)):
-        row, value = factor[i], vector[i]
-        for k in range(i):
-            value -= row[k] * vector[k]
-        vector[i] = value / row[i]
+    solve_lower(signs.factor, len(vector), vector)
 
 
 @kernel

@@ -55,16 +55,17 @@ class ProductCheck:
         is_cyclic: bool = True,
     ) -> None:
         self._array, self._pilots, self._is_cyclic = array, pilots, is_cyclic
-        self._is_on = bits == 1
         self._used, self._length = np.flatnonzero(array.gains), pilots.shape[1]
         self._reach = math.ceil(2 * max_carrier * self._length)  # in half bins
         no_frames = np.zeros((0, self._length, len(array)), np.complex64)
-        self._is_captured = is_captured.compile(no_frames, 0, self._used, 0.0)
+        self._is_captured = (
+            is_captured.compile(no_frames, 0, self._used, 0.0) if bits == 1 else None
+        )
 
     def revise(self, estimate: Estimate, frames: np.ndarray, index: int) -> Estimate:
         """`frames` must be C-ordered complex64, and `estimate` that of the one at `index`."""
         if (
-            self._is_on
+            self._is_captured
             and estimate.status == "ok"
             and len(estimate.pilot)
             and self._is_captured(frames, index, self._used, _credible_snr_db(estimate))
